@@ -5,21 +5,19 @@
 search calls as it goes. See the chapter "Certificates".
 """
 
-from collections.abc import Sequence
 from types import ModuleType
 
-from .common import checks
-from .links import Channel, Gains, Observations, has_own_gains
+from .links import Channel, ChannelGains, Gains, Observations, has_own_gains
 from .paper import check as paper
 from .program import check_duality
-from .program.check_rate import History, ProvenRate
 from .program.data import Multipliers, Program
 from .sources import Block, CoarseGrained, Fading, FineGrained, Ideal, Source
 from .sources.afresh import tight_blocks_afresh
 from .tight import check as tight
 
-__all__ = ["certified_bound", "certified_rate", "proves_infeasible"]
+__all__ = ["certified_bound", "proves_infeasible"]
 
+Link = Channel | Observations | ChannelGains
 Case = tuple[Block, Gains, tuple[Program, ...]]  # a history, its signal's gains and its programs
 
 
@@ -29,7 +27,7 @@ def checker_for(block: Block) -> ModuleType:
 
 
 def pose(
-    source: Source, link: Channel | Observations, n_cut: int, analysis: str, afresh: bool = False
+    source: Source, link: Link, n_cut: int, analysis: str, afresh: bool = False
 ) -> tuple[ModuleType, list[Case]]:
     """The analysis's checker, and the programs for each history.
 
@@ -50,7 +48,7 @@ def pose(
     return checker, cases
 
 
-def needs_witness(source: Source, link: Channel | Observations) -> bool:
+def needs_witness(source: Source, link: Link) -> bool:
     """Whether the data must be shown to be possible.
 
     The channel model's yields explain its gains at an interval source's nominal intensities.
@@ -68,19 +66,3 @@ def proves_infeasible(program: Program, multipliers: Multipliers) -> bool:
     """Whether the multipliers add the constraints up to the contradiction 0 > 0."""
     coupling = checker_for(program.block).COUPLING
     return check_duality.proves_infeasible(coupling, program, multipliers)
-
-
-def certified_rate(
-    histories: Sequence[History], probabilities: Sequence[float], q_z: checks.Bases, f_ec: float
-) -> ProvenRate:
-    """The key-rate formula, rounded to the safe side at every step.
-
-    Args:
-        histories: For each history its block, the signal's gains, and the bounds from P1-P3.
-            The tight analysis adds those on the empty pulses' yields, in Z and in X.
-        probabilities: The probabilities of the settings.
-        q_z: The probability of the Z basis, or Alice's and Bob's.
-        f_ec: The efficiency of error correction.
-    """
-    checker = tight if {len(bounds) for _, _, bounds in histories} == {5} else paper
-    return checker.rate(histories, probabilities, q_z, f_ec)[0]

@@ -162,6 +162,20 @@ def solve(program: Program, method: str = "conic", reference: Floats | None = No
     return _SEARCHES[checker_for(program.block)].solve(program, method, reference)
 
 
+def with_witnesses(result: KeyRate) -> KeyRate:
+    """The result, with any feasible points that ``verify`` asks for and its method did not seek."""
+    has_yields = all(s.yields is not None or s.witness is not None for s in result.solutions)
+    if has_yields or result.analysis != "paper" or not needs_witness(result.source, result.link):
+        return result
+    (_, cases), witnessed = pose(result.source, result.link, result.n_cut, "paper"), {}
+    for (_, _, programs), solutions in zip(cases, result.by_history, strict=True):
+        for program, solution in zip(programs, solutions, strict=True):
+            if solution not in witnessed:
+                witnessed[solution] = paper_search.with_witness(program, solution)
+    histories = (HistoryResult(h[0], *map(witnessed.__getitem__, h[1:])) for h in result.histories)
+    return replace(result, histories=tuple(histories))
+
+
 def check_source(source: Any, analysis: str = "tight") -> None:
     """Raise unless ``source`` is one that this analysis can take. Finite keys use the tight one."""
     kinds = "Ideal, CoarseGrained, FineGrained, Fading or TruncatedGaussian"

@@ -57,7 +57,7 @@ def verify(result: KeyRate | ProtocolKey) -> float:
         proven = _verify_rate(result) if isinstance(result, KeyRate) else _verify_key(result)
         if found := tuple(signs.in_result(result)):
             raise _unproven(found)
-    except (AttributeError, TypeError) as error:
+    except (ArithmeticError, AttributeError, LookupError, TypeError) as error:
         raise VerificationError(f"the result is malformed: {error}") from None
     return proven
 
@@ -73,7 +73,7 @@ def _verify_key(key: ProtocolKey) -> int:
         (block,) = source.pool(tight_blocks_afresh(source, checks.cut_off(key.n_cut)), 0)
         rules = rules_for(source, block, protocol, terms.secrecy)
         proven = certified_key(source, key.counts, terms, rules, key.bet)
-    except (IndexError, ValueError) as error:
+    except ValueError as error:
         raise VerificationError(f"the source, counts and bet do not fit: {error}") from None
     require("bits", key.bits, proven.bits)
     for name in "margin", "entropy":  # the misfit's last digits depend on the processor

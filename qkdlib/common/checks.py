@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import os
 from collections.abc import Mapping, Set
 from decimal import Decimal
 from typing import Any
@@ -134,6 +135,12 @@ def jobs(n_jobs: Any) -> int | None:
     if n_jobs == 0:
         raise ValueError("n_jobs must be a number of workers, or -1 for all cores; got 0")
     return None if n_jobs is None else integer("n_jobs", n_jobs, -1024, 1024)
+
+
+def path(value: Any) -> str:
+    """Return a file's path as text."""
+    instance("path", value, (str, os.PathLike), "the path of a file")
+    return os.fspath(value)
 
 
 def instance(name: str, value: Any, kinds: type | tuple[type, ...], allowed: str) -> None:

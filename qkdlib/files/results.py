@@ -1,43 +1,40 @@
 """A rate or a key as strict JSON, which runs no code; see the page "File formats and limits".
 
-An object is stored as its class's name and its fields. Reading checks each field against its
-annotation, and builds only the classes that are listed here, by their constructors.
+An object is stored as its class's name and its fields. Reading builds only the classes that are
+listed here, by their constructors. Whether the parts fit and prove anything is left to ``verify``.
 """
 
 import dataclasses
 import json
-import os
+import sys
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
-from dataclasses import replace
 from functools import cache
-from types import NoneType, UnionType
+from types import UnionType
 from typing import Any, Union, get_args, get_origin, get_type_hints
 
 import numpy as np
 
-from ..certificate import needs_witness, pose
+from ..certificate import pose
 from ..common import FilePath, Floats, Indices, checks, quoted
 from ..finite.check_costs import Terms
 from ..finite.check_entropy import Attack, KeyBet
 from ..finite.check_key import ProtocolKey
-from ..links import Channel, Counts, Gains, Observations, Protocol
-from ..links.channel import FIELDS
-from ..links.channel_gains import ChannelGains, GainsAfter
+from ..keyrate import with_witnesses
+from ..links import Channel, ChannelGains, Counts, Gains, Observations, Protocol
 from ..links.count_rows import Row
 from ..program.data import Cuts, Multipliers, Solution
 from ..program.results import HistoryResult, KeyRate, Result
 from ..sources import CoarseGrained, Fading, FineGrained, Ideal, TruncatedGaussian
 from ..sources.afresh import keep_grid, kept_grid
-from .result_limits import MAX_BYTES, check_result, check_size
 from .writer import write_text
 
 FORMAT, VERSION = "qkdlib result", 6
-_CLASSES: dict[str, type] = {
+_MAX_VALUES = 4_000_000  # a value takes three bytes in a file, and up to a hundred in memory
+_CLASSES: dict[str, Any] = {
     kind.__name__: kind
     for kinds in [
         (Ideal, CoarseGrained, FineGrained, Fading, TruncatedGaussian),
-        (Channel, ChannelGains, GainsAfter, Gains, Observations, Counts, Row, Protocol),
+        (Channel, ChannelGains, Gains, Observations, Counts, Row, Protocol),
         (KeyRate, HistoryResult, Solution, Multipliers),
         (ProtocolKey, Terms, KeyBet, Cuts, Attack),
     ]
@@ -47,8 +44,7 @@ _CLASSES: dict[str, type] = {
 
 def write_json(result: Result, path: FilePath) -> None:
     """Write a result, if :func:`read_json` will take it. A failed write leaves the old file."""
-    if not isinstance(result, KeyRate | ProtocolKey):
-        raise ValueError(f"only a KeyRate or a ProtocolKey can be written; got {result!r}")
+    assert isinstance(result, KeyRate | ProtocolKey)
     is_tight = isinstance(result, ProtocolKey) or result.analysis == "tight"
     grid = kept_grid(result.source, result.n_cut) if is_tight else None
     if isinstance(result, KeyRate):
@@ -59,50 +55,26 @@ def write_json(result: Result, path: FilePath) -> None:
     document["solutions"] = [_encode_fields(solution, shared) for solution in shared]
     lines = (f'"{name}": {json.dumps(value, allow_nan=False)}' for name, value in document.items())
     text = "{\n" + ",\n".join(lines) + "\n}\n"
-    try:
-        _parse(text.encode())
-    except ValueError as error:
-        raise ValueError(f"this result cannot be written as JSON: {error}") from None
+    _parse(text.encode(), "this result cannot be written as JSON")
     write_text(path, text)
 
 
 def read_json(path: FilePath) -> KeyRate | ProtocolKey:
     """Return the result in a file that :func:`write_json` wrote."""
-    checks.instance("path", path, (str, os.PathLike), "the path of a file")
-    with open(path, "rb") as file:
-        content = file.read(MAX_BYTES + 1)
-    try:
-        return _parse(content)
-    except ValueError as error:
-        raise ValueError(f"cannot read {os.fspath(path)}: {error}") from None
+    with open(name := checks.path(path), "rb") as file:
+        return _parse(file.read(checks.MAX_FILE_BYTES + 1), f"cannot read {name}")
 
 
 def _without_own_channel(result: KeyRate) -> KeyRate:
     """The same proof, with a link that is not the plain model replaced by its gains."""
     link, source = result.link, result.source
-    is_plain = type(link) is Channel and link._stated_eta is None
-    if is_plain or type(link) is ChannelGains or not isinstance(link, Channel):
+    if not isinstance(link, Channel) or (type(link) is Channel and link._stated_eta is None):
         return result
     blocks = [block for block, *_ in pose(source, link, result.n_cut, result.analysis)[1]]
-    gains = (tuple(link.gains(block, source.probabilities)) for block in blocks)
-    rows = (GainsAfter(b.history, b.intensities, g) for b, g in zip(blocks, gains, strict=True))
-    labels = {name: getattr(link, name) for name in (*FIELDS, "transmittance")}
-    result = replace(result, link=ChannelGains(**labels, name=type(link).__name__, rows=(*rows,)))
-    if needs_witness(source, link):
-        return result
-    # Bare gains must be shown to be possible. The model's own yields show that.
-    each_setting = len(source.probabilities), 1
-    fock = link.fock_yields(result.n_cut), link.fock_errors(result.n_cut)
-    clicks, errors = (np.tile(yields, each_setting) for yields in fock)
-    of_errors = {history.p3 for history in result.histories}
-    new = {s: replace(s, witness=errors if s in of_errors else clicks) for s in result.solutions}
-    return replace(
-        result,
-        histories=tuple(
-            HistoryResult(h.history, *map(new.__getitem__, h[1:])) for h in result.histories
-        ),
-        empty=tuple(tuple(new[s] for s in solutions) for solutions in result.empty),
-    )
+    rows = tuple(tuple(link.gains(block, source.probabilities)) for block in blocks)
+    name = f"{type(link).__name__} at {link.distance_km:g} km"
+    gains = ChannelGains(name, tuple(block.history for block in blocks), rows)
+    return with_witnesses(dataclasses.replace(result, link=gains))
 
 
 @cache
@@ -115,7 +87,7 @@ def _fields(kind: Any) -> dict[str, Any]:
 
 def _encode(value: Any, shared: dict[Solution, int]) -> Any:
     if isinstance(value, Solution):
-        return shared.setdefault(value, len(shared))
+        return {"solution": shared.setdefault(value, len(shared))}
     if type(value) in _CLASSES.values():
         return _encode_fields(value, shared)
     if isinstance(value, np.ndarray):  # the checker takes a weight that is not finite for 0
@@ -125,10 +97,8 @@ def _encode(value: Any, shared: dict[Solution, int]) -> Any:
         return {name: _encode(item, shared) for name, item in value.items()}
     if isinstance(value, tuple | list):
         return [_encode(item, shared) for item in value]
-    if isinstance(value, np.generic):
-        return value.item()
-    if value is None or isinstance(value, str | int | float):
-        return value
+    if value is None or isinstance(value, str | int | float | np.generic):
+        return value.item() if isinstance(value, np.generic) else value
     raise ValueError(
         f"{type(value).__name__} is a class of your own, and JSON holds no code. Compute the "
         "result with the package's own classes, or hand over your code with it"
@@ -140,25 +110,26 @@ def _encode_fields(item: Any, shared: dict[Solution, int]) -> dict[str, Any]:
     return {"type": type(item).__name__, **values}
 
 
-def _parse(content: bytes) -> KeyRate | ProtocolKey:
-    check_size(content)
+def _parse(content: bytes, failure: str) -> KeyRate | ProtocolKey:
     try:
-        document = json.loads(content.decode("utf-8-sig"), object_pairs_hook=_unambiguous)
-    except (RecursionError, ValueError) as error:
-        cause = "it is nested too deeply" if isinstance(error, RecursionError) else error
-        raise ValueError(f"it is not JSON, or it is damaged: {cause}") from None
-    if not isinstance(document, dict) or document.pop("format", None) != FORMAT:
-        raise ValueError("it holds no result that to_json wrote")
-    if (version := _decode(document.pop("version", None), int, "version")) != VERSION:
-        step = ". Install a newer release of qkdlib" * (version > VERSION)
-        raise ValueError(f"it has format {version}, but this release reads {VERSION}{step}")
-    grid = _decode(document.pop("grid", None), Floats | None, "grid")
-    solutions = _decode(document.pop("solutions", None), Sequence[Solution], "solutions")
-    result = _decode(document, Result, "result", solutions)
-    check_result(result)
-    if grid is not None:
-        keep_grid(result.source, result.n_cut, grid)
-    return result
+        if len(content) > checks.MAX_FILE_BYTES or sum(map(content.count, b",[{")) > _MAX_VALUES:
+            limit = f"{checks.MAX_FILE_BYTES:,} bytes or {_MAX_VALUES:,} values"
+            raise ValueError(f"it is past the limit of {limit}")
+        document = json.loads(content, object_pairs_hook=_unambiguous)
+        if not isinstance(document, dict) or document.pop("format", None) != FORMAT:
+            raise ValueError("it holds no result that to_json wrote")
+        if (version := document.pop("version")) != VERSION:
+            step = ". Install a newer release of qkdlib" * (version > VERSION)
+            raise ValueError(f"it has format {version}, but this release reads {VERSION}{step}")
+        grid, solutions = _decode([document.pop("grid"), document.pop("solutions")], ())
+        result = _decode(document, solutions)
+        checks.instance("its type", result, (KeyRate, ProtocolKey), "KeyRate or ProtocolKey")
+        keep_grid(result.source, checks.cut_off(result.n_cut), grid)
+        return result
+    except (json.JSONDecodeError, UnicodeError, RecursionError, LookupError, TypeError) as error:
+        raise ValueError(f"{failure}: it is not JSON, or it is damaged ({quoted(error)})") from None
+    except ValueError as error:
+        raise ValueError(f"{failure}: {error}") from None
 
 
 def _unambiguous(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -168,65 +139,43 @@ def _unambiguous(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return members
 
 
-def _decode(data: Any, hint: Any, where: str, shared: Sequence[Solution] | None = None) -> Any:
-    """``data`` as the type ``hint``. Given the ``shared`` solutions, a number names one of them."""
-    origin, parts = get_origin(hint), get_args(hint)
-    if hint in (NoneType, bool, str, int, float):
-        if type(data) is hint or (hint is float and type(data) is int):
-            if hint in (int, float):
-                checks.number(where, data, -1e308, 1e308)  # refuses NaN and 1e999
-            return data
-    elif hint in (Floats, Indices):
-        return _decode_array(data, float if hint == Floats else int, where)
-    elif origin in (Union, UnionType):
-        return _decode_either(data, parts, where, shared)
-    elif origin in (tuple, Sequence):
-        if isinstance(data, list):
-            hints = parts if origin is tuple and ... not in parts else parts[:1] * len(data)
-            if len(hints) == len(data):
-                items = enumerate(zip(data, hints, strict=True))
-                return tuple(_decode(x, h, f"{where}[{i}]", shared) for i, (x, h) in items)
-    elif origin in (dict, Mapping):
-        if isinstance(data, dict):
-            return {k: _decode(x, parts[1], f"{where}[{quoted(k)}]") for k, x in data.items()}
-    elif hint is Solution and shared is not None:
-        if type(data) is int and 0 <= data < len(shared):
-            return shared[data]
-    elif isinstance(data, dict):
-        kind = _CLASSES.get(_decode(data.get("type"), str, f"{where}.type"))
-        if kind and issubclass(kind, hint):
-            return _decode_fields(data, kind, where, shared)
-    raise _WrongType(f"{where} is missing, or is not of the right kind")
+def _decode(data: Any, solutions: Sequence[Solution]) -> Any:
+    match data:
+        case list():
+            return tuple(_decode(item, solutions) for item in data)
+        case {"solution": int(place)} if place >= 0:
+            return solutions[place]
+        case {"shape": shape, "values": list(values)}:
+            array = np.reshape(values, shape)
+            if array.dtype.kind not in "if" or not np.isfinite(array).all():
+                raise ValueError("an array must hold finite numbers")
+            return array
+        case dict():
+            members = {name: _decode(item, solutions) for name, item in data.items()}
+            return _build(members.pop("type"), members) if "type" in members else members
+    return data
 
 
-class _WrongType(ValueError):
-    """A value does not fit an annotation. It may fit another member of a union."""
+def _build(kind: str, members: dict[str, Any]) -> Any:
+    hints = _fields(_CLASSES[kind])
+    for name in *hints, *members:
+        if not (name in hints and name in members and _fits(members[name], hints[name])):
+            raise ValueError(f"a {kind}'s {quoted(name)} is missing, unknown or of the wrong kind")
+    return _CLASSES[kind](**members)
 
 
-def _decode_either(data: Any, hints: Sequence[Any], where: str, shared: Any) -> Any:
-    errors = []
-    for hint in hints:
-        try:
-            return _decode(data, hint, where, shared)
-        except _WrongType as error:
-            errors.append(str(error))
-    raise _WrongType(max(errors, key=len))  # the one that got furthest
-
-
-def _decode_fields(data: dict[str, Any], kind: type, where: str, shared: Any) -> Any:
-    hints = _fields(kind)
-    for name in sorted(data.keys() ^ {"type", *hints}):
-        raise ValueError(f"{where} {'lacks' if name in hints else 'has an unknown'} {quoted(name)}")
-    return kind(**{n: _decode(data[n], hint, f"{where}.{n}", shared) for n, hint in hints.items()})
-
-
-def _decode_array(data: Any, kind: type, where: str) -> Floats | Indices:
-    if not (isinstance(data, dict) and data.keys() == {"shape", "values"}):
-        raise _WrongType(f"{where} is not an array")
-    shape, values = _decode(data["shape"], Sequence[int], f"{where}.shape"), data["values"]
-    if isinstance(values, list) and set(map(type, values)) <= {int, kind}:
-        with suppress(OverflowError, ValueError):
-            array: Floats | Indices = np.array(values, kind).reshape(shape)
-            if np.isfinite(array).all():
-                return array
-    raise ValueError(f"{where} does not hold as many finite numbers as its shape says")
+def _fits(value: Any, hint: Any) -> bool:
+    """Whether a value is what an annotation asks for. NaN and 1e999 are no numbers."""
+    kind, parts = get_origin(hint) or hint, get_args(hint)
+    if kind in (Union, UnionType):
+        return any(_fits(value, part) for part in parts)
+    if kind in (int, float):
+        return type(value) in (int, kind) and abs(value) <= sys.float_info.max
+    if kind in (dict, Mapping):
+        return type(value) is dict and all(_fits(item, parts[1]) for item in value.values())
+    if kind in (tuple, Sequence):
+        if type(value) is not tuple:
+            return False
+        each = parts if kind is tuple and ... not in parts else parts[:1] * len(value)
+        return len(each) == len(value) and all(map(_fits, value, each))
+    return isinstance(value, np.ndarray if hint in (Floats, Indices) else kind)

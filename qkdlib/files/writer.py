@@ -2,7 +2,6 @@
 
 import csv
 import io
-import os
 import uuid
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -20,12 +19,11 @@ def write_csv(path: FilePath, columns: Mapping[str, Iterable[Any]]) -> None:
 
 def write_text(path: FilePath, text: str) -> None:
     """Write the text as UTF-8 to a draft, which then takes the place of any old file."""
-    checks.instance("path", path, (str, os.PathLike), "the path of a file")
-    target = Path(path).resolve()
+    target = Path(path := checks.path(path)).resolve()
     if target.suffix.lower() in (".xlsx", ".xlsm", ".xls"):
-        raise ValueError(f"path {os.fspath(path)!r} names a workbook, but this writes text")
+        raise ValueError(f"path {path!r} names a workbook, but this writes text")
     if not target.parent.is_dir():
-        raise FileNotFoundError(f"cannot write {os.fspath(path)}: its folder does not exist")
+        raise FileNotFoundError(f"cannot write {path}: its folder does not exist")
     draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
         draft.write_text(text, encoding="utf-8", newline="")

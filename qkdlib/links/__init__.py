@@ -2,6 +2,6 @@
 
 from .channel import Channel, has_own_gains
 from .counts import Counts
-from .gains import Gains
+from .gains import ChannelGains, Gains
 from .observations import Observations
 from .protocol import Protocol

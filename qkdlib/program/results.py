@@ -1,10 +1,11 @@
 """A key rate, with all that its proof needs."""
 
 from dataclasses import dataclass
+from itertools import zip_longest
 from typing import NamedTuple
 
 from ..common import FilePath, Table, Tabular, checks
-from ..links import Channel, Observations
+from ..links import Channel, ChannelGains, Observations
 from ..sources import Source
 from .data import Solution
 
@@ -26,24 +27,6 @@ class HistoryResult(NamedTuple):
     p1: Solution
     p2: Solution
     p3: Solution
-
-
-class PaperSolutions(NamedTuple):
-    """One history's solutions in the paper's analysis."""
-
-    p1: Solution
-    p2: Solution
-    p3: Solution
-
-
-class TightSolutions(NamedTuple):
-    """The same in the tight analysis, which also bounds the empty pulses' yields."""
-
-    p1: Solution
-    p2: Solution
-    p3: Solution
-    empty_z: Solution
-    empty_x: Solution
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -98,7 +81,7 @@ class KeyRate(Result):
     e1_upper: float
     histories: tuple[HistoryResult, ...]
     source: Source
-    link: Channel | Observations
+    link: Channel | Observations | ChannelGains
     method: str
     q_z: checks.Bases
     f_ec: float
@@ -108,12 +91,10 @@ class KeyRate(Result):
     empty: tuple[tuple[Solution, ...], ...] = ()
 
     @property
-    def by_history(self) -> list[PaperSolutions | TightSolutions]:
+    def by_history(self) -> list[tuple[Solution, ...]]:
         """Each history's solutions, in the order of its programs."""
-        if not self.empty:
-            return [PaperSolutions(h.p1, h.p2, h.p3) for h in self.histories]
-        both = zip(self.histories, self.empty, strict=True)
-        return [TightSolutions(h.p1, h.p2, h.p3, *empty) for h, empty in both]
+        both = zip_longest(self.histories, self.empty, fillvalue=())
+        return [(*history[1:], *empty) for history, empty in both]
 
     @property
     def solutions(self) -> list[Solution]:

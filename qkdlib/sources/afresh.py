@@ -30,6 +30,6 @@ def kept_grid(source: Source, n_cut: int) -> Floats | None:
     return blocks[0].excess.ratios if blocks and blocks[0].excess else None
 
 
-def keep_grid(source: Source, n_cut: int, grid: Floats) -> None:
+def keep_grid(source: Source, n_cut: int, grid: Floats | None) -> None:
     """Note the grid of a result that was read from a file."""
     vars(source).setdefault("_grids", {})[n_cut] = grid

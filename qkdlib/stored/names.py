@@ -17,7 +17,7 @@ from ..links import Channel, Gains, Observations
 from ..paper.cs import g_minus, g_minus_slope, g_plus, g_plus_slope
 from ..program.check_rate import ProvenRate
 from ..program.data import Cuts, Multipliers, Program, Solution
-from ..program.results import HistoryResult, KeyRate, PaperSolutions, TightSolutions
+from ..program.results import HistoryResult, KeyRate
 from ..sources import Block, Excess, Source, TruncatedGaussian
 from ..sources.gaussian_photons import GaussianPulse
 from ..sources.photons import IntervalPulse, PhotonBounds

@@ -8,31 +8,14 @@ from typing import Any
 import numpy as np
 
 from .. import signs
-from ..certificate import needs_witness, pose
 from ..common import InfeasibleError
 from ..finite.check_key import ProtocolKey
+from ..keyrate import with_witnesses
 from ..links import Channel
 from ..links.counts import COLUMNS, Counts
-from ..paper.search import with_witness
-from ..program.results import HistoryResult, KeyRate
+from ..program.results import KeyRate
 from ..sources import Source
 from ..studies.sweeps import Sweep
-
-
-def _with_witnesses(old: KeyRate) -> tuple[HistoryResult, ...]:
-    """A result's histories, with any yields that ``verify`` asks for and its release did not."""
-    has_yields = all(s.yields is not None or s.witness is not None for s in old.solutions)
-    if has_yields or not needs_witness(old.source, old.link):
-        return old.histories
-    (_, cases), upgraded = pose(old.source, old.link, old.n_cut, "paper"), {}
-    for (_, _, programs), solutions in zip(cases, old.by_history, strict=True):
-        for program, solution in zip(programs, solutions, strict=True):
-            with suppress(InfeasibleError):  # it still opens, and verify refuses it
-                upgraded[solution] = with_witness(program, solution)
-    return tuple(
-        HistoryResult(history.history, *(upgraded.get(s, s) for s in solutions))
-        for history, solutions in zip(old.histories, old.by_history, strict=True)
-    )
 
 
 def _open_result(result: KeyRate | ProtocolKey, state: Any) -> None:
@@ -53,8 +36,8 @@ def _upgrade_rate(old: KeyRate) -> None:
     if "analysis" not in vars(old) and isinstance(old.link, Channel):  # release 1.0
         link = vars(old)["link"] = copy(old.link)
         vars(link)["_stated_eta"] = link.transmittance
-    if old.analysis == "paper":
-        vars(old)["histories"] = _with_witnesses(old)
+    with suppress(InfeasibleError):
+        vars(old)["histories"] = with_witnesses(old).histories
 
 
 def _open_sweep(sweep: Sweep, state: dict[str, Any]) -> None:

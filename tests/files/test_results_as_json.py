@@ -133,12 +133,6 @@ def test_counts_keep_their_patterns_and_their_allowances(path):
     result = qkd.key_rate(COARSE, total.to_observations(), q_z=0.8, analysis="tight")
     assert asdict(through(path, result).link.counts) == asdict(total)
 
-    def lose_a_row(document):
-        document["link"]["counts"]["by_pattern"][0][1].pop()
-
-    with pytest.raises(ValueError, match="equally long"):
-        qkd.read_json(changed(path, result, lose_a_row))
-
 
 def test_an_unproven_result_stays_unproven_even_without_its_mark(path):
     result = qkd.key_length(COARSE, key().counts, protocol=PROTOCOL, leak=1.2, unproven=True)
@@ -172,17 +166,14 @@ def test_a_channel_of_ones_own_is_stored_as_its_gains(kind, name, path):
         result = qkd.key_rate(source, link, n_cut=5, **way)
         read = pickle.loads(pickle.dumps(through(path, result)))
         assert qkd.verify(read) == result.rate
-    signal = read.link.rows[0].intensities[0]
-    assert read.rate > 0 and kind.__name__ in repr(read.link)
-    assert read.link.gain(signal) == pytest.approx(link.gain(signal), 1e-12)
-    assert read.link.error_gain(signal) == pytest.approx(link.error_gain(signal), 1e-12)
-    with pytest.raises(ValueError, match="only the gains"):
+    assert read.rate > 0 and read.link.name == f"{kind.__name__} at 50 km"
+    with pytest.raises(ValueError, match="link must be a Channel"):
         qkd.key_rate(qkd.Ideal((0.3, 0.05)), read.link)
 
 
 def test_stored_gains_must_be_possible(path):
     def brighten(document):
-        signal = document["link"]["rows"][0]["gains"][1]
+        signal = document["link"]["rows"][0][1]
         signal["z"] = signal["x"] = [0.5, 0.5]
 
     result = qkd.key_rate(COARSE, Lossy(50), method="canonical")
@@ -238,7 +229,11 @@ def test_a_result_verifies_on_a_processor_that_rounds_otherwise(path, monkeypatc
         (rate, lambda d: d["link"]["qber_z"].__setitem__(0, 0.03)),
         (rate, lambda d: d["solutions"][0].update(bound=0.9)),
         (rate, lambda d: d["solutions"][0]["multipliers"]["at_least"].update(values=[0, 0, 0])),
-        (rate, lambda d: d["histories"].append(d["histories"][0]) or d["empty"].append([0, 0])),
+        (rate, lambda d: d["histories"].append(d["histories"][0])),
+        (rate, lambda d: d.update(analysis="paper")),
+        (rate, lambda d: d["solutions"][0]["yields"].update(shape=[5, 3])),
+        (key, lambda d: d["bet"].update(kappas=[1] * 1000)),
+        (key, lambda d: d["bet"]["witness"]["yields"].update(shape=[1, 1, -1, 1])),
         (key, lambda d: d.update(bits=d["bits"] + 1)),
         (key, lambda d: d.update(xi=0)),
         (key, lambda d: d["terms"].update(secrecy=1e-20)),
@@ -253,42 +248,24 @@ def test_a_tampered_number_does_not_verify(make, edit, path):
         qkd.verify(read)
 
 
-def table_with(**changes):
-    names = patterns.pattern_names(3, 7)
-    mean = [0.5, 0.1, 0.01] * 3**7
-    columns = {"pattern": names, "mean": mean, "std": [0.01] * 3**8, "lower": [0] * 3**8}
-    columns |= {"upper": [1] * 3**8, "probabilities": MIXED, "name": "", "defaults": []}
-    return {"type": "TruncatedGaussian", **columns, **changes}
-
-
-def fading_with(lags):
-    return {**vars(replace(SOURCES["fading"])), "type": "Fading", "delta_by_lag": [1e-3] * lags}
-
-
 @pytest.mark.parametrize(
     ("make", "edit", "message"),
     [
         (rate, lambda d: d.update(version=7), "format 7.*newer release"),
-        (rate, lambda d: d.pop("version"), "version is missing"),
-        (rate, lambda d: d.pop("unproven"), "lacks 'unproven'"),
-        (rate, lambda d: d.update(signed=True), "unknown 'signed'"),
-        (rate, lambda d: d.update(rate=float("nan")), "rate must be a finite"),
-        (rate, lambda d: d.update(rate=10**400), "rate must be a finite"),
-        (rate, lambda d: d.update(rate="0.1"), "rate is missing, or"),
+        (rate, lambda d: d.pop("version"), "damaged.*version"),
+        (rate, lambda d: d.pop("unproven"), "'unproven' is missing"),
+        (rate, lambda d: d.update(signed=True), "'signed' is .*unknown"),
+        (rate, lambda d: d.update(rate=float("nan")), "'rate' is .*wrong kind"),
+        (rate, lambda d: d.update(rate=10**400), "'rate' is .*wrong kind"),
+        (rate, lambda d: d.update(rate="0.1"), "'rate' is .*wrong kind"),
         (rate, lambda d: d.update(n_cut=10**9), "n_cut must be"),
-        (rate, lambda d: d.update(analysis="paper"), "not those of the paper"),
-        (rate, lambda d: d.update(source=d["link"]), "source is missing, or"),
-        (rate, lambda d: d["source"].update(type="Path"), "source is missing, or"),
+        (rate, lambda d: d.update(source=d["link"]), "'source' is .*wrong kind"),
+        (rate, lambda d: d["source"].update(type="Path"), "damaged.*Path"),
         (rate, lambda d: d["source"].update(probabilities=[1, 1, 1]), "sum to 1"),
         (rate, lambda d: d["source"].update(type="FineGrained", xi=50), "past the limit"),
-        (rate, lambda d: d["histories"][0].update(p1=-1), "p1 is missing, or"),
-        (rate, lambda d: d["solutions"][0]["yields"].update(shape=[5, 3]), "must have the shape"),
-        (rate, lambda d: d["grid"].update(shape=[10**12]), "as its shape says"),
-        (key, lambda d: d.update(source=fading_with(10**5)), "listed lags"),
-        (key, lambda d: d.update(source=table_with(upper=[1000] * 3**8)), "minutes"),
-        (key, lambda d: d.update(source=table_with(std=[1000] * 3**8)), "minutes"),
-        (key, lambda d: d["bet"].update(kappas=[1] * 1000), "kappas"),
-        (key, lambda d: d["bet"]["witness"]["yields"].update(shape=[1, 1, -1, 1]), "witness"),
+        (rate, lambda d: d["histories"][0].update(p1={"solution": -1}), "'p1' is .*wrong kind"),
+        (rate, lambda d: d["grid"].update(shape=[10**12]), "cannot reshape"),
+        (rate, lambda d: d["grid"].update(shape=[1], values=[None]), "finite numbers"),
         (key, lambda d: d["counts"].update(clicks_z=[10**20] * 3), "clicks_z"),
     ],
 )
@@ -304,7 +281,7 @@ FOREIGN = {
     "other JSON": (lambda: b'{"rate": 0.1}', "no result"),
     "list": (lambda: b"[1]", "no result"),
     "twice": (lambda: b'{"rate": 0.1, "rate": 0.2}', "twice"),
-    "deep": (lambda: b"[" * 10**6, "nested too deeply"),
+    "deep": (lambda: b"[" * 10**6, "recursion"),
     "many values": (lambda: b"[" + b"[]," * 3 * 10**6 + b"0]", "limit"),
     "long": (lambda: b" " * 50_000_001, "limit"),
 }
@@ -332,7 +309,7 @@ def test_any_damage_ends_in_a_value_error_or_in_a_proof(make, path):
     make().to_json(path)
     original, rng, refused = json.loads(path.read_text()), np.random.default_rng(0), 0
     junk = [None, True, -1, 0, 0.5, 7, 1e300, 10**30, "", "x", [], [[]], [0, 1], {}]
-    for _ in range(300):
+    for _ in range(3000):
         found = list(places(document := deepcopy(original)))
         node, name = found[rng.integers(len(found))]
         node[name] = junk[rng.integers(len(junk))]

@@ -12,11 +12,11 @@ from flint import arb
 from helpers import MIXED
 
 import qkdlib as qkd
-from qkdlib.certificate import certified_bound, certified_rate, proves_infeasible
+from qkdlib.certificate import certified_bound, proves_infeasible
 from qkdlib.exact.rounding import precision
 from qkdlib.links.gains import Gains
 from qkdlib.program.data import Cuts
-from qkdlib.tight.check_empty_pulses import empty_clicks
+from qkdlib.tight.check import rate
 
 SOURCE = qkd.CoarseGrained(0.2, 2, (0.6, 0.2, 0.05), MIXED)
 (BLOCK,) = SOURCE.tight_blocks(2)
@@ -100,7 +100,7 @@ def test_rate_takes_the_safe_end_of_every_interval(z_errors):
     for _ in range(150):
         history = block, signal, bounds = random_history(rng, z_errors)
         (low, high), (z1, x1, e1, z0, x0) = balls(block.weight), balls(bounds)
-        proven, z0_lower = certified_rate([history], chances, 1, 1.25), empty_clicks([history])
+        proven, z0_lower = rate([history], chances, 1, 1.25)
         assert_just_below(z0_lower, low * empty_low * z0)
         assert_just_below(proven.z1_lower, low * one_low * z1)
         assert_just_below(proven.x1_lower, low * one_low * x1)
