@@ -161,7 +161,7 @@ def is_copy(plan: Counts, run: Counts) -> bool:
     near in each cell, and a small count is no evidence. If every cell is within the plan's
     rounding, the chances multiply. Otherwise Fisher's method combines them.
     """
-    ours, theirs = (c.clicks_z + c.clicks_x + c.errors_z + c.errors_x for c in (run, plan))
+    ours, theirs = ([*c.clicks_z, *c.clicks_x, *c.errors_z, *c.errors_x] for c in (run, plan))
     seen, planned, step = np.array([ours, theirs, [2 * rounding(n) for n in theirs]], float)
     clicks, errors = np.split(seen, 2)
     independent = np.concatenate([clicks - np.nan_to_num(errors), errors])  # right and wrong

@@ -45,6 +45,11 @@ def columns(counts):
     return astuple(counts)[1:7]
 
 
+def most_rounds(counts):
+    """The most Z rounds and X rounds for which the numbers sent can stand, if rounded."""
+    return tuple(sum(row.sent + int(row.allowance) for row in rows) for rows in counts.rows)
+
+
 def as_measured(data):
     """The same counts or gains, as a lab would bring them."""
     return replace(data, as_simulated=())

@@ -3,16 +3,20 @@
 import math
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from decimal import Decimal
 from functools import cached_property
-from itertools import chain
 from typing import Any, Self
 
-from ..common import checks, quoted
+import numpy as np
+
+from ..common import Floats, checks, quoted
 from ..common.columns import Arrays
 from . import numerals, units
 
 _PLAIN_COUNT = re.compile("0|[1-9][0-9]{0,29}")
+_SAMPLE = 300  # rows, whose numbers show the decimal mark
 
 
 @dataclass(frozen=True)
@@ -43,10 +47,6 @@ class Cells(Arrays):
         columns = ([*map(units.BASIS.fullmatch, {*cells} - {""})] for _, cells in self.others)
         return {basis[1].lower() for own in columns for basis in own if basis and all(own)}
 
-    def is_empty(self, index: int, column: str) -> bool:
-        """Whether a cell is blank or a dash."""
-        return not self.cells[column][index].strip("-–—−")
-
     def basis(self, index: int) -> str:
         """A row's basis, ``"z"`` or ``"x"``, or nothing if no column gives it."""
         if "basis" not in self.cells:
@@ -54,6 +54,23 @@ class Cells(Arrays):
         if not (basis := units.BASIS.fullmatch(cell := self.cells["basis"][index])):
             raise ValueError(f"{self.where(index, 'basis')} must be Z or X; got {quoted(cell)}")
         return basis[1].lower()
+
+    def by_basis(self) -> tuple[int, list[tuple[str, list[int]]]]:
+        """The number of settings, and for Z and X: how their columns' names end, and their rows."""
+        found, shapes = [], set()
+        for basis in "zx":
+            if not (own := [i for i in range(len(self.rows)) if self.basis(i) in ("", basis)]):
+                raise ValueError(f"{self.origin}: missing basis {basis.upper()}; both are needed")
+            settings, xi, order = self.take(own).arrange()
+            found.append(("" if "basis" in self.cells else f"_{basis}", [own[i] for i in order]))
+            shapes.add((settings, xi))
+        if len(shapes) > 1:
+            raise ValueError(f"{self.origin}: missing pattern; Z and X must list the same ones")
+        return settings, found
+
+    def is_empty(self, index: int, column: str) -> bool:
+        """Whether a cell is blank or a dash."""
+        return not self.cells[column][index].strip("-–—−")
 
     def number(self, index: int, column: str, high: float = math.inf, *, low: float = 0) -> float:
         """A cell as a number in [low, high]. A share, up to 1, may be written as a percentage."""
@@ -70,34 +87,50 @@ class Cells(Arrays):
             where += " (a fraction, or a percentage with its % sign)"
         return checks.number(where, float(value), low, high)
 
-    def counts(self, indices: list[int], column: str, may_be_empty: bool = False) -> list[Any]:
-        """:meth:`count` for many cells, and at speed if they are plain. An empty one is None."""
-        cells = list(map(self.cells[column].__getitem__, indices))
+    def counts(self, rows: list[int], column: str, may_be_empty: bool = False) -> list[Any]:
+        cells = list(map(self.cells[column].__getitem__, rows))
         if all(map(_PLAIN_COUNT.fullmatch, cells)) and not self.powers.get(column):
-            return list(map(int, cells))
-        skipped = {i for i in indices if may_be_empty and self.is_empty(i, column)}
-        return [None if i in skipped else self.count(i, column) for i in indices]
+            return list(map(int, cells))  # far quicker
+        return super().counts(rows, column, may_be_empty)
 
     def count(self, index: int, column: str) -> int:
         """A cell as a whole number from 0 up, with every digit."""
-        text, power = self.cells[column][index], self.powers.get(column, 0)
-        if _PLAIN_COUNT.fullmatch(text) and not power:
-            return int(text)
-        text, where = text.translate(numerals.PLAIN), self.where(index, column)
-        doubtful, marks = numerals.MAYBE_THOUSANDS.fullmatch(text), self._decimal_marks
-        is_decimal = doubtful and (not marks or doubtful[1] in marks)
+        text, where = self.cells[column][index].translate(numerals.PLAIN), self.where(index, column)
+        power = self.powers.get(column, 0)
         # Three decimals are odd for a count, unless it is in millions. 012 is the end of 9,012.
-        if (is_decimal and not (power and len(marks) == 1)) or re.fullmatch(r"0\d\d", text):
+        may_be_decimal = power and len(self._decimal_marks) == 1
+        if (self._has_three_decimals(text) and not may_be_decimal) or re.fullmatch(r"0\d\d", text):
             raise _ambiguous(text, where)
-        value = numerals.exact(text if is_decimal else numerals.ungrouped(text), power)
-        most = checks.MAX_COUNT
+        value, most = self.exact(text, power), checks.MAX_COUNT
         if value is None or "%" in text or not 0 <= value <= most or value != int(value):
             raise _unreadable(text, where, f"a whole number, at least 0 and at most {most:g}")
         return int(value)
 
+    def exact(self, text: str, power: int = 0) -> Decimal | None:
+        """The number in a cell that may have thousands marks, or ``None``."""
+        plain = text if self._has_three_decimals(text) else numerals.ungrouped(text)
+        return numerals.exact(plain, power)
+
+    def floats(self, cells: list[str], power: int = 0) -> Floats | None:
+        """Many cells at speed, or ``None`` unless all are plain numbers."""
+        text = "".join(cells)
+        if not any(mark in text for mark in {*",._"} - self._decimal_marks):
+            if power or "," in text:
+                cells = [cell.replace(",", ".") + f"e{power}" * bool(power) for cell in cells]
+            with suppress(ValueError):
+                return np.array(cells, float)
+        return None
+
+    def _has_three_decimals(self, text: str) -> bool:
+        """Whether this looks like 1,234, and no other cell proves that to be in thousands."""
+        doubtful, marks = numerals.MAYBE_THOUSANDS.fullmatch(text), self._decimal_marks
+        return bool(doubtful and (not marks or doubtful[1] in marks))
+
     @cached_property
     def _decimal_marks(self) -> set[str]:
-        return numerals.decimal_marks(set(chain(*self.cells.values())))
+        return numerals.decimal_marks(
+            {cell for own in self.cells.values() for cell in own[:_SAMPLE]}
+        )
 
 
 def _unreadable(text: str, where: str, wanted: str) -> ValueError:

@@ -4,8 +4,8 @@ import math
 import re
 from typing import Any
 
-from ..common import AssumptionError, FilePath, Names, pattern_names, quoted
-from ..common.columns import Arrays
+from ..common import AssumptionError, FilePath, Names, quoted
+from ..common.columns import FileColumn
 from . import units
 from .cells import Cells
 from .headings import Request
@@ -24,24 +24,24 @@ _UNDEFINED = re.compile(
 _MOST_ERRORS = 0.11  # no higher error rate gives key, so a fraction lies below this
 
 
-def read(path: FilePath, sheet: str | None, columns: Names | None, encoding: str | None) -> Arrays:
-    """The table as fractions. An empty error rate is ``None``, and one such as 0/0 is NaN."""
-    table = read_table(path, Request(_FORMS, (), columns, _ADVICE), sheet, encoding)
+def read(
+    path: FilePath, sheet: str | None, columns: Names | None, encoding: str | None
+) -> dict[str, Any]:
+    """The arguments of ``Observations``. An error rate such as 0/0 is NaN."""
+    table = read_table(path, Request(_FORMS, (), columns, advice=_ADVICE), sheet, encoding)
     _check_pooled(table)
-    cells: dict[str, Any] = {}
-    for basis in "xz":
-        own = table.take(i for i in range(len(table.rows)) if table.basis(i) in ("", basis))
-        if not own.rows:
-            raise ValueError(f"{table.origin}: missing basis {basis.upper()}; a rate needs both")
-        settings, xi, order = own.arrange()
-        if cells.setdefault("pattern", names := pattern_names(settings, xi)) != names:
-            raise ValueError(f"{table.origin}: missing pattern; Z and X must list the same ones")
-        gain, qber = (k if "basis" in own.cells else f"{k}_{basis}" for k in ("gain", "qber"))
-        cells[f"gain_{basis}"] = [own.number(i, gain, 1) for i in order]
-        cells[f"qber_{basis}"] = [
-            _error_rate(own, i, qber, k % settings == 0) for k, i in enumerate(order)
-        ]
-    return Arrays(table.origin, cells, own.take(order).rows)
+    (settings, bases), arguments = table.by_basis(), {}
+    for basis, (ending, order) in zip("zx", bases, strict=True):
+        own, rows, gain, qber = (
+            table.take(order),
+            range(len(order)),
+            "gain" + ending,
+            "qber" + ending,
+        )
+        rates = (_error_rate(own, i, qber, i % settings == 0) for i in rows)
+        arguments[f"gain_{basis}"] = [own.number(i, gain, 1) for i in rows]
+        arguments[f"qber_{basis}"] = FileColumn(rates, own, qber)
+    return {"pattern": own.cells["pattern"], **arguments}
 
 
 def _check_pooled(table: Cells) -> None:

@@ -10,7 +10,9 @@ from .text import COMMENT_SIGN
 
 OUR_NAME, OTHER_SPELLING, WITH_UNIT, WRONG_UNIT = range(4)
 
-_ALIASES = {"pattern": "setting", "gain": "q", "qber": "e"}
+_NUMBERED = r"[ _-]?(#|n[or]\.?|num(ber)?|id|index)"
+_ALIASES = {"pattern": "setting", "gain": "q", "qber": "e", "pulse": f"pulse{_NUMBERED}"}
+_ALIASES["segment"] = f"(segment|burst)({_NUMBERED})?"
 _SET_OFF = re.compile(r"[ _]*[(\[{/,].*|[ _]+in[ _].*")
 _PLAIN_UNIT = re.compile(r"per .*|photons.*|fraction|counts")
 _BASIS_LAST = re.compile(r"^([a-z]+)(?: ?[(\[]|, ?| in )([zx])(?:[ -]basis)?(?:[)\]]|$)")
@@ -32,6 +34,7 @@ class Request:
         forms: The required columns of each form that the table may take, the usual one first.
         optional: More columns to read if they are there.
         columns: The file's own heading for any of our names.
+        ignored: Headings that must be there, and are none of our columns.
         advice: What to add to an error about missing columns, by a regular expression that it fits.
     """
 
@@ -40,6 +43,7 @@ class Request:
         forms: Sequence[Sequence[str]],
         optional: Sequence[str] = (),
         columns: Names | None = None,
+        ignored: Sequence[str] = (),
         advice: Mapping[str, str] | None = None,
     ) -> None:
         self.forms, self.optional, self.advice = forms, optional, advice or {}
@@ -57,7 +61,8 @@ class Request:
             if not parts or (len(parts) > 1 and ours != "pattern"):
                 raise ValueError(f"columns[{ours!r}] must be one heading; got {theirs!r}")
             self.given[ours] = list(map(str, parts))
-        names = [*self.known, "setting", *(h for own in self.given.values() for h in own)]
+        self.named = [*(heading for own in self.given.values() for heading in own), *ignored]
+        names = [*self.known, "setting", "burst", *self.named]
         stems = {re.escape(name(text).strip("_").partition("_")[0]) for text in names}
         # A quick look for any of our words, as thousands of cells may name nothing.
         self.hint = re.compile(rf"(?i)(?<![a-z\d])(?:{'|'.join(sorted(stems))}|[qe]\b)")
@@ -65,7 +70,7 @@ class Request:
     def find(self, row: list[str]) -> dict[str, list[Match]]:
         """The headings that may name each column, the best first."""
         cells = {i: c for i, c in enumerate(row) if self.hint.search(c) or not c.isascii()}
-        taken = {i for own in self.given.values() for h in own for i in locate(h, cells)}
+        taken = {i for heading in self.named for i in locate(heading, cells)}
         free = {i: units.tidy(unsigned(cell)) for i, cell in cells.items() if i not in taken}
         found = {}
         for column in self.known:
@@ -100,7 +105,7 @@ def _match(place: int, cell: str, column: str) -> Match | None:
     """How a heading names a column, if it is that column's name and perhaps a unit."""
     if name(cell) == column:
         return Match(OUR_NAME, place, "")
-    names = "|".join({column.replace("_", "[ _.-]*"), _ALIASES.get(column, column)})
+    names = _ALIASES.get(column, column) + "|" + column.replace("_", "[ _.-]*")
     with_basis = _BASIS_FIRST.sub(r"\2_\1", _BASIS_LAST.sub(r"\1_\2", cell))
     for spelling in cell, with_basis:
         if head := re.match(rf"(?:{names})(?:(?![^\W_])|(?=percent))", spelling):

@@ -1,9 +1,11 @@
 """From the rows below a header to named columns, with their units."""
 
+import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 from itertools import chain, islice
+from operator import itemgetter
 from typing import NamedTuple
 
 from ..common import checks, quoted, spellings
@@ -16,7 +18,8 @@ from .workbook import Suspect
 
 Grid = list[list[str]]
 
-_PART = 4096  # rows
+_SIGN = re.compile("[#%/!]")  # which may start a comment
+_PART = 512  # rows
 _POOLED = "gain", "qber"
 _CONVERT = "Give counts as totals, gains per pulse and patterns oldest first, and remove the unit"
 _CALIBRATE = (
@@ -60,9 +63,6 @@ class Layout:
     Attributes:
         places: The index of each of our columns.
         powers: For a column with a unit, the power of ten that the unit stands for.
-        first: The number of the first row of data.
-        rows: The rows from there on.
-        lines: In a text file, the same as lines of text. Only one of the two can be read.
     """
 
     def __init__(self, header: Header, request: Request, is_guessed: bool = False) -> None:
@@ -83,25 +83,26 @@ class Layout:
                 f"{self.origin}: columns may name a heading only once. Only gains and error rates "
                 "may serve both bases, as counts would then be counted twice"
             )
-        row = self._read_units(header)
-        self.first = row[0]
-        self.rows: Iterator[Row] = chain([row], header.body)
-        self.lines: Iterator[str] = iter(())
+        self._rows = chain([self._read_units(header)], header.body)
+        self._words: list[Row] = []  # the rows since the last one of data
 
-    def collect(self, rows: Iterable[Row], is_record: bool = False) -> Cells:
-        """The columns of these rows, less comments. Only a record has no footer and no totals."""
+    def collect(self, least: float = math.inf) -> Cells:
+        """The columns of the next rows of data, until there are at ``least`` so many."""
         numbers, columns = list[int](), [list[str]() for _ in range(self._width)]
-        data = self._data(rows, is_record)
-        shared = dict[str, str]().setdefault  # equal cells share their memory
-        while part := list(islice(data, _PART)):
-            numbers += (number for number, _ in part)
+        shared = lru_cache(2**15)(str)  # equal cells share their memory
+        while len(numbers) < least and (part := list(islice(self._rows, _PART))):
+            part = part if self._is_plain(part) else list(self._data(part))
+            numbers += map(itemgetter(0), part)
             if len(numbers) * self._width > checks.MAX_FILE_BYTES:
                 raise ValueError(f"{self.origin}: the number of cells is past the limit")
-            full = [self._full(*row) for row in part]
-            for column, own in zip(columns, zip(*full, strict=True), strict=True):
-                column += map(shared, own, own)
-            if len(numbers) == _PART and "pattern" in self.places:
+            for column, own in zip(
+                columns, zip(*map(itemgetter(1), part), strict=True), strict=False
+            ):
+                column += map(shared, own) if least == math.inf else own
+            if len(numbers) <= 2 * _PART and "pattern" in self.places:
                 spellings.check_size(columns[self.places["pattern"]], self.origin)
+        if len(numbers) < least:
+            self._check_notes(self._words)  # they are a footer
         cells = {name: columns[i] for name, i in self.places.items()}
         if self._history:
             parts = zip(*(columns[i] for i in self._history), cells["pattern"], strict=True)
@@ -144,26 +145,33 @@ class Layout:
                 return number, row
         raise ValueError(f"{self.origin}: there are no rows below the header")
 
-    def _data(self, rows: Iterable[Row], is_record: bool) -> Iterator[Row]:
+    def _is_plain(self, part: list[Row]) -> bool:
+        """Whether all are full rows of data. This is far quicker than :meth:`_data`."""
+        rows, place = list(map(itemgetter(1), part)), next(iter(self.places.values()))
+        if self._words or not self.separator or set(map(len, rows)) != {self._width}:
+            return False
+        labels, starts = set(map(itemgetter(place), rows)), "".join(map(itemgetter(0), rows))
+        return all(_is_pattern(x) or NUMERIC.fullmatch(x) for x in labels) and not _SIGN.search(
+            starts
+        )
+
+    def _data(self, rows: Iterable[Row]) -> Iterator[Row]:
         """The rows of the table. Rows of words are a footer, unless more data follow them."""
-        words, (label, place) = list[Row](), next(iter(self.places.items()))
+        words, label = self._words, next(iter(self.places))
+        is_table = label != "setting"  # in a record, a second header or a total may mark a gap
         for number, row in rows:
-            if not words and place < len(row) and row[0].isalnum() and _is_pattern(row[place]):
-                yield number, row  # most rows, so this comes first
-            elif self._is_comment(row):
+            if self._is_comment(row):
                 self._check_notes([(number, row)])
-            elif not any(row) or (not is_record and row == self.headings):
+            elif is_table and (row == self.headings or _is_total(self._cell(row, label))):
                 continue
-            elif is_record or self._is_data(row, spare=1):
+            elif self._is_data(row, spare=is_table):
                 if words and len(self._request.find(words[-1][1])) > 2:
                     reason = "a second table starts here. Keep one table in a file or a sheet"
                     raise self._ambiguous(words[-1][0], reason)
-                if is_record or not _is_total(self._cell(row, label)):
-                    yield from (*words, (number, row))
-                    words.clear()
-            elif not _is_total(self._cell(row, label)):
+                yield from ((n, self._full(n, cells)) for n, cells in (*words, (number, row)))
+                words.clear()
+            elif any(row):
                 words.append((number, row))
-        self._check_notes(words)
 
     def _full(self, number: int, row: list[str]) -> list[str]:
         """A checked row, with as many cells as the header."""

@@ -6,154 +6,147 @@ other column that steadily rises might be a clock, so its steps must be equal.
 """
 
 import re
-from collections.abc import Mapping
+from decimal import Decimal
 
 import numpy as np
 
 from ..common import AssumptionError, Floats, Indices, quoted
 from ..sources.fit.sums import BREAK, Sums
-from . import headings
+from . import headings, numerals
 from .cells import Cells
-from .long_columns import in_thousands, pulse_numbers, ticks
 
-_NUMBERED = r"_?(#|n[or]\.?|num(ber)?|id|index)"
-_HEADINGS = {
-    "pulse": f"pulse({_NUMBERED})?",
-    "time": r"time(_?[(\[].*)?",
-    "segment": f"(segment|burst)({_NUMBERED})?",
-}
 _JITTER = 1 / 3  # a step this near to the usual one equals it
 _GAP = 5 / 3  # a step of this many usual ones has lost a pulse
+_TIME_OF_DAY = re.compile(r"(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?)(?![:\d])")
 
 
 class Gaps:
-    """Applies the rule block by block, to the columns beside the settings and the intensities.
+    """Applies the rule block by block. The ``first`` block shows which columns rise."""
 
-    Each is known by its place in ``Cells.others``. The ``first`` block shows which of them rise.
-    """
-
-    def __init__(
-        self, first: Cells, given: Mapping[str, list[str]], ignored: list[str], period: float | None
-    ) -> None:
-        self._names = {i: heading for i, (heading, _) in enumerate(first.others)}
-        self._ignored = {self._locate(heading, first) for heading in ignored}
-        roles = {role: self._locate(given[role][0], first) for role in _HEADINGS if role in given}
-        free = sorted(self._names.keys() - self._ignored - {*roles.values()})
-        for i in sorted(free, key=lambda i: len(self._names[i])):  # "pulse" before "pulse id"
-            for role, form in _HEADINGS.items():
-                if re.fullmatch(form, headings.name(self._names[i])):
-                    roles.setdefault(role, i)
-        if period and "time" not in roles:
+    def __init__(self, first: Cells, ignored: list[str], period: float | None) -> None:
+        is_numbered, is_timed = "pulse" in first.cells, "time" in first.cells
+        if bool(period) != is_timed and (period or not is_numbered):
             raise ValueError(
-                f"{first.origin}: period= is for a column 'time', and there is none. Name it with "
-                "columns={'time': its heading}"
+                f"{first.origin}: column {quoted(first.headings['time'])} shows lost pulses only "
+                "if the time between two pulses is known. Pass that as period=, in its unit"
+                if is_timed
+                else f"{first.origin}: period= is for a column 'time', and there is none. Name it "
+                "with columns={'time': its heading}"
             )
-        if "pulse" in roles:
-            roles = {r: i for r, i in roles.items() if r == "pulse" or (r == "time" and period)}
-        elif "time" in roles and not period:
-            raise ValueError(
-                f"{first.origin}: column {quoted(self._names[roles['time']])} shows lost pulses "
-                "only if the time between two pulses is known. Pass that as period=, in its unit"
-            )
-        self._roles, self._period, self._before = roles, period or 1.0, dict[int, str]()
-        self._in_thousands = [in_thousands(cells) for _, cells in first.others]
-        self._usual: dict[int, float] = {}  # the step of each column that might be a clock
-        for i in sorted(self._names.keys() - {*roles.values()}):
-            self._judge(i, first)
-
-    def pulses(self, block: Cells) -> np.ndarray:
-        """The pulses' numbers, in a record that has them."""
-        cells = block.others[self._roles["pulse"]][1]
-        return pulse_numbers(Cells(block.origin, {"pulse": cells}, block.rows))
+        self._period, self._before = period, first.take([0])
+        self._clocks: dict[int, tuple[float, bool]] = {}  # the usual step, and whether all must be
+        for i, (heading, cells) in enumerate(self._unknown(first)):
+            is_ignored = is_numbered or any(headings.locate(h, {0: heading}) for h in ignored)
+            steps = np.diff(values := _ticks(first, cells))
+            if np.sum(steps > 0) > 2 * np.sum(steps < 0) + 1:
+                self._clocks[i] = _usual_step(steps), not is_ignored
+            elif not is_ignored and _is_shuffled_clock(values):
+                raise AssumptionError(
+                    f"{first.origin}: column {quoted(heading)} might be a clock, and by it the "
+                    f"rows are not in time order; sort them. {_question(heading, True)}"
+                )
 
     def steps(self, block: Cells, record: Sums) -> Indices:
         """For each row of the next block, by how many pulses it follows the row before."""
+        before, self._before = self._before, block.take([-1])
         steps = np.ones(len(block.rows), np.intp)
-        if "pulse" in self._roles:
-            steps = record.steps(self.pulses(block), block.rows)
-        if "time" in self._roles:
-            steps = np.maximum(steps, self._periods(self._roles["time"], block))
-        if "segment" in self._roles:
-            cells = np.array(self._continued(self._roles["segment"], block), object)
-            steps[cells[1:] != cells[:-1]] = BREAK
-        for i, usual in self._usual.items():
-            rows = np.flatnonzero(steps == 1)
-            self._check_clock(i, block, rows, self._rises(i, block, usual)[rows])
-        self._before = {i: cells[-1] for i, (_, cells) in enumerate(block.others)}
+        if "pulse" in block.cells:
+            steps = record.steps(pulse_numbers(block), block.rows)
+        elif "segment" in block.cells:
+            labels = np.array(before.cells["segment"] + block.cells["segment"], object)
+            steps[labels[1:] != labels[:-1]] = BREAK
+        rows = np.flatnonzero(np.not_equal(block.rows, before.rows))  # all but the very first
+        if self._period:
+            rises = np.diff(_ticks(block, before.cells["time"] + block.cells["time"]))
+            steps[rows] = np.maximum(steps[rows], _periods(block, rows, rises[rows], self._period))
+        rows = rows[steps[rows] == 1]
+        for i, (usual, must_be_equal) in self._clocks.items():
+            (_, last), (heading, cells) = self._unknown(before)[i], self._unknown(block)[i]
+            rises = np.diff(_ticks(block, last + cells))[rows]
+            _check_clock(block, heading, rows, rises / usual, usual, must_be_equal)
         return steps
 
-    def _locate(self, heading: str, first: Cells) -> int:
-        if not (found := headings.locate(heading, self._names)):
-            listed = ", ".join(quoted(name, 30) for name in [*self._names.values()][:20]) or "none"
-            raise ValueError(
-                f"{first.origin}: missing column {quoted(heading)}; the other headings are {listed}"
-            )
-        return found[0]
+    def _unknown(self, block: Cells) -> list[tuple[str, list[str]]]:
+        """The columns that have no role. Beside the pulses' numbers, a time may have no period."""
+        if "time" in block.cells and not self._period:
+            return [*block.others, (block.headings["time"], block.cells["time"])]
+        return block.others
 
-    def _continued(self, i: int, block: Cells) -> list[str]:
-        """A column's cells, after the last of the block before."""
-        cells = block.others[i][1]
-        return [self._before.get(i, cells[0]), *cells]
 
-    def _rises(self, i: int, block: Cells, unit: float) -> Floats:
-        steps = np.diff(ticks(self._continued(i, block), self._in_thousands[i])) / unit
-        steps[0] = steps[0] if self._before else 1
-        return steps
+def pulse_numbers(block: Cells) -> np.ndarray:
+    """The column ``pulse``, with every digit."""
+    values = block.floats(block.cells["pulse"])
+    if values is not None and abs(values).max() < 2**53:
+        return values
+    numbers = block.counts(list(range(len(block.rows))), "pulse")
+    if max(numbers) >= 2**63:
+        raise ValueError(f"{block.where(numbers.index(max(numbers)), 'pulse')} is too large")
+    return np.array(numbers, np.int64)
 
-    def _judge(self, i: int, first: Cells) -> None:
-        steps = np.diff(values := ticks(first.others[i][1], self._in_thousands[i]))
-        if np.sum(steps > 0) > 2 * np.sum(steps < 0) + 1:
-            self._usual[i] = _usual_step(steps)
-        elif not ("pulse" in self._roles or i in self._ignored):
-            steps = np.diff(np.sort(values))
-            if np.any(steps > 0) and _is_clock(steps / _usual_step(steps)):
-                raise AssumptionError(
-                    f"{first.origin}: column {quoted(self._names[i])} might be a clock, and by it "
-                    f"the rows are not in time order; sort them. {self._question(i, True)}"
-                )
 
-    def _periods(self, i: int, block: Cells) -> Indices:
-        periods = self._rises(i, block, self._period)
-        if not (periods > 0).all():
-            where = block.where(int(np.argmin(periods > 0)), self._names[i])
-            raise ValueError(
-                f"{where} must be a later time than that of the row before. Sort the rows; if the "
-                "clock is too coarse to tell the pulses apart, number them in a column 'pulse'"
-            )
-        if np.sum(periods < 1.5) > 100 and abs((usual := _usual_step(periods)) - 1) > 0.15:
-            raise AssumptionError(
-                f"{block.origin}: period={self._period:g} does not fit column "
-                f"{quoted(self._names[i])}, whose usual step is {usual * self._period:.4g}"
-            )
-        # A step that is far too short is a fault of the clock, so the history is unknown.
-        return np.where(periods > 0.5, periods.clip(1, BREAK).round(), BREAK).astype(np.intp)
+def _ticks(block: Cells, cells: list[str]) -> Floats:
+    """What a counter or a clock reads, from any origin. A cell that holds no digit gives NaN."""
 
-    def _check_clock(self, i: int, block: Cells, rows: Indices, steps: Floats) -> None:
-        """Refuse unequal steps. ``steps`` lead to ``rows``, in units of the column's usual step."""
-        usual, is_gap = self._usual[i], steps > _GAP
-        # What rises smoothly by 1.4 units of its last decimal is rounded to steps of 1 and 2.
-        in_last_decimal = usual < 0.5 and abs(np.log10(usual) - np.log10(usual).round()) < 1e-3
-        is_rounding = in_last_decimal and is_gap.sum() > len(steps) / 10 and steps.max() < 2.5
-        is_plain = bool(is_gap.any() and _is_clock(steps) and not is_rounding)
-        unequal = is_gap if is_plain else ~(abs(steps - 1) < _JITTER)
-        if is_plain or (unequal.any() and not ("pulse" in self._roles or i in self._ignored)):
-            at = int(unequal.argmax())
-            numbered = " though the pulses' numbers show no gap there" * ("pulse" in self._roles)
-            raise AssumptionError(
-                f"{block.where(rows[at], self._names[i])}: a step of {steps[at] * usual:.6g}, "
-                f"where the usual one is {usual:.6g}. That may hide lost pulses{numbered}, and so "
-                f"raise the key rate. {self._question(i, not is_plain)}"
-            )
+    def tick(cell: str) -> Decimal:
+        if time := _TIME_OF_DAY.search(cell):
+            return 3600 * int(time[1]) + 60 * int(time[2]) + Decimal(time[3].replace(",", "."))
+        if (number := block.exact(cell)) is None:  # the digits of a name, such as trace-017.bin
+            number = numerals.exact(re.sub("[^0-9]", "", cell)[-25:])
+        return Decimal("NaN") if number is None or abs(number) > 1e100 else number
 
-    def _question(self, i: int, may_be_ignored: bool) -> str:
-        name = quoted(self._names[i])
-        otherwise = "remove it from the file, as ignore= does not overrule such plain gaps"
-        return (
-            f"If the column numbers the pulses, pass columns={{'pulse': {name}}}. If it times "
-            f"them, pass columns={{'time': {name}}} and period=. If it numbers unbroken stretches, "
-            f"pass columns={{'segment': {name}}}. If it does none of these, "
-            + (f"pass ignore=[{name}]" if may_be_ignored else otherwise)
+    if (values := block.floats(cells)) is not None and abs(values).max() < 1e9:
+        return values
+    exact = list(map(tick, cells))
+    origin = next(filter(Decimal.is_finite, exact), 0)  # so that long numbers keep their digits
+    values = np.array([number - origin for number in exact], float)
+    return np.unwrap(values, period=24 * 3600) if _TIME_OF_DAY.search(cells[0]) else values
+
+
+def _periods(block: Cells, rows: Indices, rises: Floats, period: float) -> Indices:
+    """The whole periods by which each of these ``rows`` follows the row before."""
+    periods, heading = rises / period, block.headings["time"]
+    for row in rows[~(periods > 0)]:
+        raise ValueError(
+            f"{block.where(row, heading)} must be a later time than that of the row before. Sort "
+            "the rows; if the clock is too coarse to tell the pulses apart, number them in a "
+            "column 'pulse'"
         )
+    if np.sum(periods < 1.5) > 100 and abs((usual := _usual_step(periods)) - 1) > 0.15:
+        raise AssumptionError(
+            f"{block.origin}: period={period:g} does not fit column {quoted(heading)}, whose usual "
+            f"step is {usual * period:.4g}"
+        )
+    # A step that is far too short is a fault of the clock, so the history is unknown.
+    return np.where(periods > 0.5, periods.clip(1, BREAK).round(), BREAK).astype(np.intp)
+
+
+def _check_clock(
+    block: Cells, heading: str, rows: Indices, steps: Floats, usual: float, must_be_equal: bool
+) -> None:
+    """Refuse plain gaps, or any unequal step. ``steps`` lead to ``rows``, in ``usual`` steps."""
+    is_gap = steps > _GAP
+    # What rises smoothly by 1.4 units of its last decimal is rounded to steps of 1 and 2.
+    in_last_decimal = usual < 0.5 and abs(np.log10(usual) - np.log10(usual).round()) < 1e-3
+    is_rounding = in_last_decimal and is_gap.sum() > len(steps) / 10 and steps.max() < 2.5
+    is_plain = bool(is_gap.any() and _is_clock(steps) and not is_rounding)
+    for at in np.flatnonzero(is_gap if is_plain else ~(abs(steps - 1) < _JITTER) & must_be_equal):
+        numbered = " though the pulses' numbers show no gap there" * ("pulse" in block.cells)
+        raise AssumptionError(
+            f"{block.where(rows[at], heading)}: a step of {steps[at] * usual:.6g}, where the usual "
+            f"one is {usual:.6g}. That may hide lost pulses{numbered}, and so raise the key rate. "
+            + _question(heading, not is_plain)
+        )
+
+
+def _question(heading: str, may_be_ignored: bool) -> str:
+    name = quoted(heading)
+    otherwise = "remove it from the file, as ignore= does not overrule such plain gaps"
+    return (
+        f"If the column numbers the pulses, pass columns={{'pulse': {name}}}. If it times them, "
+        f"pass columns={{'time': {name}}} and period=. If it numbers unbroken stretches, pass "
+        f"columns={{'segment': {name}}}. If it does none of these, "
+        + (f"pass ignore=[{name}]" if may_be_ignored else otherwise)
+    )
 
 
 def _usual_step(steps: Floats) -> float:
@@ -163,6 +156,11 @@ def _usual_step(steps: Floats) -> float:
     for _ in range(2):  # from a short step to the middle of its cluster
         step = np.median(forward[forward < 1.45 * step])
     return float(step)
+
+
+def _is_shuffled_clock(values: Floats) -> bool:
+    steps = np.diff(np.sort(values))
+    return bool(np.any(steps > 0)) and _is_clock(steps / _usual_step(steps))
 
 
 def _is_clock(steps: Floats) -> bool:

@@ -24,8 +24,8 @@ _WORKBOOK = b"PK\x03\x04"
 
 def read_table(path: FilePath, request: Request, sheet: str | None, encoding: str | None) -> Cells:
     """The cells of the whole table in a file."""
-    with opened(path, request, sheet, encoding, checks.MAX_FILE_BYTES) as layout:
-        table = layout.collect(layout.rows)
+    with opened(path, request, sheet, encoding, checks.MAX_FILE_BYTES) as (layout, _):
+        table = layout.collect()
     if not table.rows:
         raise ValueError(f"{table.origin}: there are no rows below the header, only totals")
     return table
@@ -34,42 +34,28 @@ def read_table(path: FilePath, request: Request, sheet: str | None, encoding: st
 @contextmanager
 def opened(
     path: FilePath, request: Request, sheet: str | None, encoding: str | None, limit: int
-) -> Iterator[Layout]:
-    """The layout of the table in a file of up to ``limit`` bytes. Only its start is read yet."""
-    checks.instance("path", path, (str, os.PathLike), "the path of a file")
-    with _open(origin := os.fspath(path), limit) as file:
+) -> Iterator[tuple[Layout, BinaryIO]]:
+    """A file of up to ``limit`` bytes, and the layout of its table. Only its start is read yet."""
+    with open(origin := checks.path(path), "rb") as source:
+        # A pipe can be read only once, so it is kept in memory.
+        limit = limit if source.seekable() else checks.MAX_FILE_BYTES
+        file = source if source.seekable() else io.BytesIO(source.read(limit + 1))
+        if file.seek(0, os.SEEK_END) > limit:
+            raise ValueError(f"{origin}: the file size is past the limit of {limit:,} bytes")
+        file.seek(0)
         if file.read(len(_WORKBOOK)) == _WORKBOOK:
-            yield _in_workbook(read_sheets(file, origin), origin, request, sheet)
+            yield _in_workbook(read_sheets(file, origin), origin, request, sheet), file
         elif sheet is not None:
             raise ValueError(f"{origin}: sheet={sheet!r} was given, but this is not a workbook")
         else:
             with text.decode(file, origin, encoding) as stream:
                 is_guessed = encoding is None and stream.encoding in text.CODE_PAGES
                 origin += " (read as cp1252; for another code page, pass encoding=)" * is_guessed
-                yield _in_text(stream, origin, request, is_guessed)
-
-
-def _open(path: str, limit: int) -> BinaryIO:
-    if os.path.isfile(path):
-        if os.path.getsize(path) <= limit:
-            return open(path, "rb")
-    else:  # a pipe can be read only once, so it is kept in memory
-        limit = checks.MAX_FILE_BYTES
-        with open(path, "rb") as pipe:
-            if len(data := pipe.read(limit + 1)) <= limit:
-                return io.BytesIO(data)
-    raise ValueError(f"{path}: the file size is past the limit of {limit:,} bytes")
-
-
-def _in_text(stream: io.TextIOWrapper, origin: str, request: Request, is_guessed: bool) -> Layout:
-    head = stream.readlines(text.HEAD)
-    separator = text.separator(_sample(head, request))
-    header = _header(text.rows(head, separator, 1, origin), origin, request, separator)
-    layout = Layout(_checked(header, request), request, is_guessed)
-    if header.separator:
-        layout.lines = chain(head[layout.first - 1 :], stream)
-        layout.rows = text.rows(layout.lines, separator, layout.first, origin)
-    return layout
+                separator = text.separator(_sample(stream.readlines(text.HEAD), request))
+                stream.seek(0)
+                rows = text.rows(stream, separator, origin)
+                header = _checked(_header(rows, origin, request, separator), request)
+                yield Layout(header, request, is_guessed), file
 
 
 def _sample(head: list[str], request: Request) -> list[str]:
@@ -106,8 +92,8 @@ def _in_workbook(sheets: list[Sheet], origin: str, request: Request, only: str |
 
 def _header(rows: Iterable[Row], origin: str, request: Request, separator: str = "") -> Header:
     """The header of a table that runs down the page or, failing that, across it."""
-    rest = (row for row in rows if any(row[1]))
-    early = list(islice(rest, _HEADER_WITHIN)) or [(0, [])]
+    rest = iter(rows)
+    early = list(islice((row for row in rest if any(row[1])), _HEADER_WITHIN)) or [(0, [])]
     cells = [row for _, row in early]
 
     def judged(row: Row, above: Grid, below: list[Row]) -> Header:
@@ -171,7 +157,7 @@ def _settings_column(name: str, header: list[str], below: Grid) -> dict[str, lis
 
 def _checked(header: Header, request: Request) -> Header:
     named = dict(enumerate(header.cells))
-    absent = [h for own in request.given.values() for h in own if not headings.locate(h, named)]
+    absent = [heading for heading in request.named if not headings.locate(heading, named)]
     if absent or header.lacking:
         raise ValueError(_missing(header, request, absent))
     if _holds_counts([row for row in header.above if not is_comment(row)], request):

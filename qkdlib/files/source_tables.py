@@ -1,10 +1,12 @@
 """From a file to a source's table: a cut Gaussian for each pattern."""
 
 import math
+import os
 from collections.abc import Sequence
+from typing import Any, TypeVar
 
 from ..common import WIDEST, AssumptionError, FilePath, Names, checks
-from ..common.columns import Arrays
+from ..common.columns import FileColumn
 from ..sources.gaussian import COLUMNS, TruncatedGaussian
 from .cells import Cells
 from .headings import Request
@@ -18,19 +20,21 @@ _ADVICE = {
 }
 
 Chances = Sequence[float] | None
+Table = TypeVar("Table", bound=TruncatedGaussian)
 
 
 def read(
+    kind: type[Table],
     path: FilePath,
     probabilities: Chances,
     sheet: str | None,
     columns: Names | None,
     encoding: str | None,
     sigmas: float | None,
-) -> tuple[Arrays, Chances]:
-    """A file's table in photons, and the probabilities that go with it."""
+) -> Table:
+    """The source of this ``kind`` in a file."""
     names = COLUMNS if sigmas is None else COLUMNS[:3]
-    request = Request([names], ("lower", "upper", _CHANCE), columns, _ADVICE)
+    request = Request([names], ("lower", "upper", _CHANCE), columns, advice=_ADVICE)
     table = read_table(path, request, sheet, encoding)
     settings, _, order = table.arrange()
     table, rows = table.take(order), range(len(order))
@@ -48,10 +52,15 @@ def read(
     if any(table.cells.get(_CHANCE, ())):
         probabilities = _probabilities(table, settings, probabilities)
     cells = {"pattern": table.cells["pattern"], **numbers}
-    return Arrays(table.origin, cells, table.rows), probabilities
+    arguments: list[Any] = [FileColumn(cells[name], table, name) for name in COLUMNS]
+    arguments += probabilities, os.path.basename(path)
+    source = kind(*arguments)
+    if sigmas:
+        _check_cut(source)
+    return source
 
 
-def check_cut(source: TruncatedGaussian) -> None:
+def _check_cut(source: TruncatedGaussian) -> None:
     """Refuse a source that was cut at 0, if it no longer has the means that were measured."""
     means = zip(source.pattern_intensities().items(), source.mean, strict=True)
     if moved := [f"'{k}' from {a:g} to {b:.4g}" for (k, b), a in means if b > 1.001 * a][:6]:

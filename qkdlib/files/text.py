@@ -4,9 +4,9 @@ import csv
 import io
 import math
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from itertools import chain, pairwise, starmap
-from typing import BinaryIO
+from typing import BinaryIO, TextIO
 
 import charset_normalizer
 import clevercsv
@@ -21,7 +21,8 @@ _NARROW = ["utf_8", *CODE_PAGES]
 _WIDE = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
 # But #DIV/0! is a broken cell, and % alone is a unit.
 COMMENT_SIGN = re.compile(r"#+(?!N/A$|[A-Z/0]+[!?]$)|%+(?=.)|//+|!+")
-_SPACE = re.compile(r"\s")
+_STRETCH = 2**15  # characters
+_UNTIDY = re.compile(r"[^\n!#-~]")  # quotes, spaces and signs past ASCII
 _MARKS = re.compile("\ufeff|^ï»¿")  # of the byte order, also in a file that is read as cp1252
 
 
@@ -74,25 +75,37 @@ def separator(lines: Sequence[str]) -> str:
     return (dialect and dialect.delimiter) or ","
 
 
-def rows(lines: Iterable[str], separator: str, first: int, origin: str) -> Iterator[Row]:
-    """The rows of these lines, less spare spaces. The first line has the number ``first``."""
-    tidy = starmap(_tidy, pairwise(chain(lines, [""])))
+def rows(stream: TextIO, separator: str, origin: str) -> Iterator[Row]:
+    """The rows from here on, less spare spaces. Most stretches of a long file need no tidying."""
+    first = 1
+    while lines := stream.readlines(_STRETCH):
+        stretch = "".join(lines).replace(separator.strip(" "), "")
+        if _UNTIDY.search(stretch) or len(stretch) > csv.field_size_limit():
+            first = yield from _tidied(lines, stream, separator, first, origin)
+        else:
+            yield from enumerate(csv.reader(lines, delimiter=separator), first)
+            first += len(lines)
+
+
+def _tidied(
+    lines: list[str], rest: TextIO, separator: str, first: int, origin: str
+) -> Generator[Row, None, int]:
+    """The rows of these lines, and then the next one's number. A quote may run into the rest."""
+    tidy = chain(starmap(_tidy, pairwise([*lines, ""])), iter(rest.readline, ""))
     reader = csv.reader(tidy, delimiter=separator, skipinitialspace=True)
-    swallowed, number = re.compile(rf"\n.*[{separator}] *[+-]?\.?\d"), first
-    try:
-        for cells in reader:
+    swallowed = re.compile(rf"\n.*[{separator}] *[+-]?\.?\d")
+    while (number := first + reader.line_num) < first + len(lines):
+        try:
+            cells = next(reader)
             if first + reader.line_num > number + 1 and any(map(swallowed.search, cells)):
                 raise csv.Error("it would take in the next rows")
-            if _SPACE.search("".join(cells)):
-                cells = [" ".join(cell.split()) for cell in cells]
-            if separator == " " and len(cells) > 1 and re.fullmatch("[#%/!]+", cells[0]):
-                cells[:2] = [f"{cells[0]} {cells[1]}"]  # the sign is no cell of its own
-            yield number, cells
-            number = first + reader.line_num
-    except csv.Error as error:
-        raise ValueError(
-            f"{origin}, row {number}: a quotation mark is left open ({error})"
-        ) from None
+        except csv.Error as error:
+            raise ValueError(f"{origin}, row {number}: a quote is left open ({error})") from None
+        cells = [" ".join(cell.split()) for cell in cells]
+        if separator == " " and len(cells) > 1 and re.fullmatch("[#%/!]+", cells[0]):
+            cells[:2] = [f"{cells[0]} {cells[1]}"]  # the sign is no cell of its own
+        yield number, cells
+    return number
 
 
 def _tidy(line: str, following: str) -> str:

@@ -71,6 +71,8 @@ def bare(unit: str) -> str:
 
 def power(unit: str, column: str) -> int | None:
     """The power of ten by which a :func:`bare` unit scales a column; ``None`` if not allowed."""
+    if column in ("time", "segment"):  # only their changes matter
+        return 0
     harmless, sign = next(kind[1:] for kind in _KINDS if re.match(kind[0], column))
     exponent = 0
     if scale := _SCALE.search(unit):

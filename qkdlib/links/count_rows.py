@@ -1,12 +1,10 @@
 """The rows of a table of counts: checked cell by cell, and added up by their last setting."""
 
-from collections.abc import Sequence
-from decimal import Decimal
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import repeat
+from typing import Any, NamedTuple
 
-import numpy as np
-
-from ..common import WIDEST, checks, rounding
+from ..common import WIDEST, patterns, rounding
 from ..common.columns import Arrays
 
 
@@ -41,49 +39,52 @@ def by_setting(table: Rows, settings: int) -> Rows:
     return tuple(tuple(add_up(rows[a::settings]) for a in range(settings)) for rows in table)
 
 
-def checked_rows(columns: Arrays) -> tuple[int, Rows]:
-    """The number of settings, and the rows of columns that are named as those of ``Counts``."""
-    settings, _, order = columns.arrange()
-    given = (columns.cells.get(name, ()) for name in ("sent_z", "sent_x"))
-    has_sent = any(cell is not None for column in given for cell in column)
-    if has_sent and not {"sent_z", "sent_x"} <= columns.cells.keys():
+def as_columns(table: Rows, settings: int) -> dict[str, Any]:
+    """The columns of ``Counts``. An allowance is ``None`` if the numbers' own digits show it."""
+    xi = patterns.history_length(len(table[0]), settings)
+    columns: dict[str, Any] = {"pattern": tuple(patterns.pattern_names(settings, xi))}
+    allowances: dict[str, Any] = {}
+    for basis, rows in zip("zx", table, strict=True):
+        sent, clicks, errors, slack = zip(*rows, strict=True)
+        columns |= {f"sent_{basis}": sent, f"clicks_{basis}": clicks, f"errors_{basis}": errors}
+        is_plain = slack == tuple(map(rounding, sent))
+        allowances[f"rounding_{basis}"] = None if is_plain else tuple(map(int, slack))
+    return columns | allowances
+
+
+def has_sent(columns: Arrays, rows: Iterable[int]) -> bool:
+    """Whether these rows give the numbers sent."""
+    names = [name for name in columns.cells if name.startswith("sent")]
+    is_given = not all(columns.is_empty(i, name) for i in rows for name in names)
+    if is_given and names in (["sent_z"], ["sent_x"]):
         raise ValueError(
-            f"{columns.origin}: missing column; give both 'sent_z' and 'sent_x', or neither"
+            f"{columns.origin}: missing column; give 'sent_z' and 'sent_x', or neither"
         )
-    return settings, tuple(
-        tuple(_row(columns, i, basis, has_sent, k % settings == 0) for k, i in enumerate(order))
-        for basis in "zx"
+    return is_given
+
+
+def checked_rows(
+    columns: Arrays, rows: list[int], ending: str, with_sent: bool, signals: set[int]
+) -> Iterator[Row]:
+    """These ``rows`` of the columns whose names have this ``ending``, such as ``"_z"``."""
+    names = [quantity + ending for quantity in ("sent", "clicks", "errors", "rounding")]
+    sent = columns.counts(rows, names[0]) if with_sent else [None] * len(rows)
+    numbers = columns.counts(rows, names[1]), columns.counts(rows, names[2], may_be_empty=True)
+    stated = (
+        columns.counts(rows, names[3]) if with_sent and names[3] in columns.cells else repeat(0)
     )
-
-
-def _row(columns: Arrays, i: int, basis: str, has_sent: bool, is_signal: bool) -> Row:
-    names = [f"{quantity}_{basis}" for quantity in ("sent", "clicks", "errors", "rounding")]
-    sent = _count(columns, i, names[0]) if has_sent else None
-    clicks = _count(columns, i, names[1])
-    errors = None if columns.cells[names[2]][i] is None else _count(columns, i, names[2])
-    if is_signal and errors is None:
-        if clicks:
-            raise ValueError(
-                f"{columns.where(i, names[2])}: the signal's errors are missing; only those of "
-                "the weaker settings may be left empty"
-            )
-        errors = 0
-    allowance = rounding(sent)
-    if sent and names[3] in columns.cells:
-        allowance = max(allowance, min(_count(columns, i, names[3]), WIDEST * sent))
-    row = Row(sent, clicks, errors, allowance)
-    for k, excess in enumerate(["clicks than pulses", "errors than clicks"]):
-        whole, part = row[k : k + 2]
-        if whole is not None and part is not None and part > whole:
-            raise ValueError(
-                f"{columns.where(i, names[k + 1])}: more {excess}; got {part:,}, but "
-                f"{names[k]} is {whole:,}"
-            )
-    return row
-
-
-def _count(columns: Arrays, i: int, name: str) -> int:
-    cell, where = columns.cells[name][i], columns.where(i, name)
-    whole = checks.integer(where, None if cell is np.ma.masked else cell, 0, checks.MAX_COUNT)
-    # The float 1e23 stands for 10**23, which it does not equal.
-    return int(Decimal(str(cell))) if isinstance(cell, float) else whole
+    for i, pulses, clicks, errors, slack in zip(rows, sent, *numbers, stated, strict=False):
+        if pulses is not None and clicks > pulses:
+            where = columns.where(i, names[1])
+            raise ValueError(f"{where}: more clicks than pulses, {clicks:,} of {pulses:,}")
+        if errors is not None and errors > clicks:
+            where = columns.where(i, names[2])
+            raise ValueError(f"{where}: more errors than clicks, {errors:,} of {clicks:,}")
+        if errors is None and i in signals:
+            if clicks:
+                raise ValueError(
+                    f"{columns.where(i, names[2])}: the signal's errors are missing; only those of "
+                    "the weaker settings may be left empty"
+                )
+            errors = 0
+        yield Row(pulses, clicks, errors, max(rounding(pulses), min(slack, WIDEST * (pulses or 0))))

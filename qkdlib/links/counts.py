@@ -2,7 +2,9 @@
 
 from collections.abc import Iterable, Sequence
 from copy import copy
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
+from fractions import Fraction
+from itertools import chain
 from typing import Any, Self
 
 import numpy as np
@@ -10,14 +12,15 @@ import numpy as np
 from ..common import FilePath, Names, Table, Tabular, patterns, per_setting, rounding
 from ..common.columns import Arrays
 from ..sources import Source
-from .count_rows import Row, Rows, add_tables, by_setting, checked_rows
+from .count_rows import Row, Rows, add_tables, as_columns, by_setting, checked_rows, has_sent
 from .observations import Observations
 from .simulation import Link, simulate_counts
 
 COLUMNS = ("pattern", "sent_z", "clicks_z", "errors_z", "sent_x", "clicks_x", "errors_x")
+_OPTIONAL = ("sent_z", "sent_x", "rounding_z", "rounding_x")
 
 
-@dataclass(frozen=True, repr=False, init=False)
+@dataclass(frozen=True, repr=False)
 class Counts(Tabular):
     """What a finite run counted, to pass to :func:`key_length`.
 
@@ -49,16 +52,16 @@ class Counts(Tabular):
         (900, 20)
     """
 
-    pattern: tuple[str, ...]
-    sent_z: tuple[int | None, ...]
-    clicks_z: tuple[int, ...]
-    errors_z: tuple[int | None, ...]
-    sent_x: tuple[int | None, ...]
-    clicks_x: tuple[int, ...]
-    errors_x: tuple[int | None, ...]
+    pattern: Sequence[str]
+    sent_z: Sequence[int | None]
+    clicks_z: Sequence[int]
+    errors_z: Sequence[int | None]
+    sent_x: Sequence[int | None]
+    clicks_x: Sequence[int]
+    errors_x: Sequence[int | None]
     _: KW_ONLY
-    rounding_z: tuple[int, ...] | None = field(default=None, compare=False)
-    rounding_x: tuple[int, ...] | None = field(default=None, compare=False)
+    rounding_z: Sequence[int] | None = field(default=None, compare=False)
+    rounding_x: Sequence[int] | None = field(default=None, compare=False)
     # What was counted by pattern, with one table for each length of pattern.
     by_pattern: tuple[Rows, ...] = field(default=(), compare=False)
     # The numbers that `simulate` gave. Counts that have been changed since are taken as measured.
@@ -68,41 +71,17 @@ class Counts(Tabular):
     # Signs of a false assumption that stored counts bring along, and their numbers do not show.
     doubts: tuple[str, ...] = field(default=(), compare=False)
 
-    def __init__(
-        self,
-        pattern: Sequence[str],
-        sent_z: Sequence[float | None] | None,
-        clicks_z: Sequence[float],
-        errors_z: Sequence[float | None],
-        sent_x: Sequence[float | None] | None,
-        clicks_x: Sequence[float],
-        errors_x: Sequence[float | None],
-        *,
-        rounding_z: Sequence[float] | None = None,
-        rounding_x: Sequence[float] | None = None,
-        by_pattern: Sequence[Rows] = (),
-        as_simulated: Sequence[int | None] = (),
-        remainders: Sequence[float] = (),
-        doubts: Sequence[str] = (),
-    ) -> None:
-        given = (pattern, sent_z, clicks_z, errors_z, sent_x, clicks_x, errors_x)
-        arrays = dict(
-            zip(COLUMNS, given, strict=True), rounding_z=rounding_z, rounding_x=rounding_x
-        )
-        for optional in "sent_z", "sent_x", "rounding_z", "rounding_x":
-            if arrays[optional] is None:
-                del arrays[optional]
-        self._load(Arrays.from_arrays("Counts", **arrays))
-        vars(self).update(by_pattern=self.by_pattern or tuple(by_pattern), doubts=tuple(doubts))
-        if tuple(as_simulated) == self._numbers():
-            vars(self).update(as_simulated=self._numbers(), remainders=tuple(remainders))
-
-    @classmethod
-    def from_columns(cls, columns: Arrays) -> Self:
-        """As the constructor, for columns that know where each of their cells came from."""
-        counts = cls.__new__(cls)
-        counts._load(columns)
-        return counts
+    def __post_init__(self) -> None:
+        given = {name: getattr(self, name) for name in COLUMNS + _OPTIONAL}
+        given = {k: c for k, c in given.items() if c is not None or k not in _OPTIONAL}
+        settings, _, order = (columns := Arrays.of("Counts", given)).arrange()
+        rules = has_sent(columns, order), set(order[::settings])
+        table = tuple(tuple(checked_rows(columns, order, end, *rules)) for end in ("_z", "_x"))
+        vars(self).update(as_columns(by_setting(table, settings), settings))
+        vars(self)["doubts"] = tuple(self.doubts)
+        vars(self)["by_pattern"] = (table,) if len(table[0]) > settings else tuple(self.by_pattern)
+        if tuple(self.as_simulated) != self._numbers():
+            vars(self).update(as_simulated=(), remainders=())
 
     @classmethod
     def from_csv(
@@ -131,7 +110,7 @@ class Counts(Tabular):
         """
         from ..files import count_tables
 
-        return cls.from_columns(count_tables.read(path, sheet, columns, encoding, blocks))
+        return cls(**count_tables.read(path, sheet, columns, encoding, blocks))
 
     @classmethod
     def simulate(
@@ -153,11 +132,7 @@ class Counts(Tabular):
             seed: A whole number or a NumPy generator. The pulses are drawn independently.
         """
         exact = simulate_counts(source, channel, pulses, q_z, seed)
-        columns: list[Any] = [[round(n) for n in column] for column in exact]
-        counts = cls(patterns.setting_names(len(source.probabilities)), *columns)
-        remainders = tuple(float(n - round(n)) for column in exact for n in column)
-        vars(counts).update(as_simulated=counts._numbers(), remainders=remainders * (seed is None))
-        return counts
+        return cls._simulated(exact, is_forecast=seed is None)
 
     def to_csv(self, path: FilePath) -> None:
         """Write the counts so that :meth:`from_csv` reads the same numbers. Returns nothing."""
@@ -174,9 +149,10 @@ class Counts(Tabular):
                 f"a file would hide that these counts prove no key: {self.doubts[0]}. Read the "
                 "lab's own file again"
             )
-        xi = patterns.history_length(len(table[0]), self.settings)
-        columns = {"pattern": patterns.pattern_names(self.settings, xi), **_columns(table)}
-        unknown = ("sent_z", "sent_x") if None in self.sent_z else ()
+        columns, unknown = (
+            as_columns(table, self.settings),
+            ("sent_z", "sent_x") * (None in self.sent_z),
+        )
         write_csv(path, {name: c for name, c in columns.items() if c and name not in unknown})
 
     def __add__(self, other: "Counts") -> Self:
@@ -187,15 +163,19 @@ class Counts(Tabular):
                 f"cannot add counts with different settings: ({', '.join(self.pattern)}) and "
                 f"({', '.join(other.pattern)})"
             )
+        if self.is_forecast and other.is_forecast:
+            parts = (
+                np.array([c._numbers(), [*map(Fraction, c.remainders)]]) for c in (self, other)
+            )
+            return self._simulated(np.vstack([*parts]).sum(axis=0).reshape(6, -1), is_forecast=True)
         total, alike = copy(self), dict[int, list[Rows]]()
-        total._set_rows(add_tables([self.rows, other.rows]))
         for table in *self.by_pattern, *other.by_pattern:
             alike.setdefault(len(table[0]), []).append(table)
-        vars(total).update(by_pattern=tuple(map(add_tables, alike.values())), remainders=())
-        if self.is_forecast and other.is_forecast:
-            total._round_once(np.add(self.remainders, other.remainders).tolist())
+        vars(total).update(as_columns(add_tables([self.rows, other.rows]), self.settings))
         vars(total).update(
+            by_pattern=tuple(map(add_tables, alike.values())),
             as_simulated=total._numbers() if self.is_simulated and other.is_simulated else (),
+            remainders=(),
             doubts=tuple(dict.fromkeys(self.doubts + other.doubts)),
         )
         return total
@@ -230,67 +210,34 @@ class Counts(Tabular):
 
     def to_observations(self) -> Observations:
         """Return the gains and error rates, which :func:`key_rate` takes as free of noise."""
-        columns: list[list[Any]] = []
-        for basis, sent in zip("zx", self._known_sent(), strict=True):
-            clicks, errors = getattr(self, f"clicks_{basis}"), getattr(self, f"errors_{basis}")
-            if 0 in sent:
-                raise ValueError(
-                    f"sent_{basis} is 0 for '{self.pattern[sent.index(0)]}', so it has no gain"
-                )
-            rates = [
-                wrong / n if n and wrong is not None else None
-                for wrong, n in zip(errors, clicks, strict=True)
-            ]
-            gains = [n / m for n, m in zip(clicks, sent, strict=True)]
-            columns += gains, rates
-        observations = Observations(self.pattern, *columns, counts=self)
-        return observations.marked_as_simulated() if self.is_simulated else observations
-
-    def most_rounds(self) -> tuple[int, int]:
-        """The most Z rounds and X rounds for which the numbers sent can stand, if rounded."""
-        z, x = (
-            sum(sent) + sum(int(row.allowance) for row in rows)
-            for sent, rows in zip(self._known_sent(), self.rows, strict=True)
-        )
-        return z, x
-
-    def table(self) -> Table:
-        return Table(COLUMNS, zip(*(getattr(self, name) for name in COLUMNS), strict=True))
-
-    def _load(self, columns: Arrays) -> None:
-        settings, table = checked_rows(columns)
-        self._set_rows(by_setting(table, settings))
-        vars(self)["by_pattern"] = (table,) if len(table[0]) > settings else ()
-
-    def _set_rows(self, table: Rows) -> None:
-        vars(self).update(pattern=patterns.setting_names(len(table[0])), **_columns(table))
-
-    def _numbers(self) -> tuple[int | None, ...]:
-        return tuple(n for name in COLUMNS[1:] for n in getattr(self, name))
-
-    def _round_once(self, remainders: list[float]) -> None:
-        """Give back the whole counts that rounding took from the parts of a sum."""
-        numbers = [(n or 0) + round(r) for n, r in zip(self._numbers(), remainders, strict=True)]
-        for k, name in enumerate(COLUMNS[1:]):
-            vars(self)[name] = tuple(numbers[k * self.settings : (k + 1) * self.settings])
-        vars(self)["remainders"] = tuple(r - round(r) for r in remainders)
-
-    def _known_sent(self) -> list[Any]:
         if None in self.sent_z:
             raise ValueError(
                 "missing columns 'sent_z' and 'sent_x': these counts do not say how many pulses "
                 "were sent. Add the two columns or, for a finite key, call key_length"
             )
-        return [self.sent_z, self.sent_x]
+        columns: list[Any] = []
+        for name, rows in zip(("sent_z", "sent_x"), self.rows, strict=True):
+            if 0 in (sent := getattr(self, name)):
+                raise ValueError(
+                    f"{name} is 0 for '{self.pattern[sent.index(0)]}', so it has no gain"
+                )
+            columns.append([row.clicks / pulses for row, pulses in zip(rows, sent, strict=True)])
+            columns.append(
+                [wrong / n if n and wrong is not None else None for _, n, wrong, _ in rows]
+            )
+        data = Observations(self.pattern, *columns, counts=self)
+        return replace(data, as_simulated=data._numbers()) if self.is_simulated else data
 
+    def table(self) -> Table:
+        return Table(COLUMNS, zip(*(getattr(self, name) for name in COLUMNS), strict=True))
 
-def _columns(table: Rows) -> dict[str, Any]:
-    """The columns by name. An allowance is ``None`` if the numbers' own digits show it."""
-    columns: dict[str, Any] = {}
-    allowances: dict[str, Any] = {}
-    for basis, rows in zip("zx", table, strict=True):
-        sent, clicks, errors, slack = zip(*rows, strict=True)
-        columns |= {f"sent_{basis}": sent, f"clicks_{basis}": clicks, f"errors_{basis}": errors}
-        is_plain = slack == tuple(map(rounding, sent))
-        allowances[f"rounding_{basis}"] = None if is_plain else tuple(map(int, slack))
-    return columns | allowances
+    @classmethod
+    def _simulated(cls, exact: Any, is_forecast: bool) -> Self:
+        """From the six columns of numbers, before they are rounded."""
+        columns: list[Any] = [[round(n) for n in column] for column in exact]
+        remainders = tuple(float(n - round(n)) for column in exact for n in column) * is_forecast
+        names, numbers = patterns.setting_names(len(columns[0])), tuple(chain(*columns))
+        return cls(names, *columns, as_simulated=numbers, remainders=remainders)
+
+    def _numbers(self) -> tuple[int | None, ...]:
+        return tuple(n for name in COLUMNS[1:] for n in getattr(self, name))

@@ -5,9 +5,9 @@ The observed quantities of Pivoluska and Araújo, eqs. (14)–(16); see the chap
 
 import math
 from collections.abc import Sequence
-from copy import copy
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from itertools import product
+from numbers import Real
 from typing import Any, Self
 
 from flint import arb
@@ -23,7 +23,7 @@ COLUMNS = ("pattern", "gain_z", "qber_z", "gain_x", "qber_x")
 _ROUNDING = 2.0**-50  # covers the step from a decimal in a file to a float
 
 
-@dataclass(frozen=True, repr=False, init=False)
+@dataclass(frozen=True, repr=False)
 class Observations(Tabular):
     """Measured data, to pass to :func:`key_rate` in place of a :class:`Channel`.
 
@@ -48,40 +48,30 @@ class Observations(Tabular):
         0.0143
     """
 
-    pattern: tuple[str, ...]
-    gain_z: tuple[float, ...]
-    qber_z: tuple[float | None, ...]
-    gain_x: tuple[float, ...]
-    qber_x: tuple[float | None, ...]
+    pattern: Sequence[str]
+    gain_z: Sequence[float]
+    qber_z: Sequence[float | None]
+    gain_x: Sequence[float]
+    qber_x: Sequence[float | None]
     _: KW_ONLY
     # The `Counts` that these were computed from, if any, which can show more than gains can.
     counts: Any = field(default=None, compare=False)
     # The numbers that `simulate` gave. Data that have been changed since are taken as measured.
     as_simulated: tuple[float | None, ...] = field(default=(), compare=False)
 
-    def __init__(
-        self,
-        pattern: Sequence[str],
-        gain_z: Sequence[float],
-        qber_z: Sequence[float | None],
-        gain_x: Sequence[float],
-        qber_x: Sequence[float | None],
-        *,
-        counts: Any = None,
-        as_simulated: Sequence[float | None] = (),
-    ) -> None:
-        arrays = dict(zip(COLUMNS, (pattern, gain_z, qber_z, gain_x, qber_x), strict=True))
-        self._load(Arrays.from_arrays("Observations", **arrays))
-        vars(self)["counts"] = counts
-        if tuple(as_simulated) == self._numbers():
-            vars(self)["as_simulated"] = self._numbers()
-
-    @classmethod
-    def from_columns(cls, columns: Arrays) -> Self:
-        """As the constructor, for columns that know where each of their cells came from."""
-        observations = cls.__new__(cls)
-        observations._load(columns)
-        return observations
+    def __post_init__(self) -> None:
+        columns = Arrays.of("Observations", {name: getattr(self, name) for name in COLUMNS})
+        settings, xi, order = columns.arrange()
+        vars(self)["pattern"] = tuple(patterns.pattern_names(settings, xi))
+        for gain, qber in COLUMNS[1:3], COLUMNS[3:]:
+            gains = [columns.number(i, gain, 1) for i in order]
+            rates = [
+                _error_rate(columns, i, qber, gains[place] > 0, place % settings == 0)
+                for place, i in enumerate(order)
+            ]
+            vars(self).update({gain: tuple(gains), qber: tuple(rates)})
+        is_unchanged = tuple(self.as_simulated) == self._numbers()
+        vars(self)["as_simulated"] = self._numbers() if is_unchanged else ()
 
     @classmethod
     def from_csv(
@@ -100,7 +90,7 @@ class Observations(Tabular):
         """
         from ..files import gain_tables
 
-        return cls.from_columns(gain_tables.read(path, sheet, columns, encoding))
+        return cls(**gain_tables.read(path, sheet, columns, encoding))
 
     @classmethod
     def simulate(cls, source: Source, channel: Channel) -> Self:
@@ -110,13 +100,8 @@ class Observations(Tabular):
         names, intensities = zip(*source.pattern_intensities().items(), strict=True)
         gains, errors = simulated_gains(channel, intensities).tolist()
         rates = [error / gain if gain else 0.0 for error, gain in zip(errors, gains, strict=True)]
-        return cls(names, gains, rates, gains, rates).marked_as_simulated()
-
-    def marked_as_simulated(self) -> Self:
-        """A copy that says that a simulation gave these numbers."""
-        marked = copy(self)
-        vars(marked)["as_simulated"] = self._numbers()
-        return marked
+        data = cls(names, gains, rates, gains, rates)
+        return replace(data, as_simulated=data._numbers())
 
     def to_csv(self, path: FilePath) -> None:
         """Write the data so that :meth:`from_csv` reads back the same numbers. Returns nothing."""
@@ -140,18 +125,7 @@ class Observations(Tabular):
         return round(len(self.pattern) ** (1 / (self.xi + 1)))
 
     def _numbers(self) -> tuple[float | None, ...]:
-        return self.gain_z + self.qber_z + self.gain_x + self.qber_x
-
-    def _load(self, columns: Arrays) -> None:
-        settings, xi, order = columns.arrange()
-        vars(self)["pattern"] = tuple(patterns.pattern_names(settings, xi))
-        for gain, qber in COLUMNS[1:3], COLUMNS[3:]:
-            gains = [columns.number(i, gain, 1) for i in order]
-            rates = [
-                _error_rate(columns, i, qber, gains[place] > 0, place % settings == 0)
-                for place, i in enumerate(order)
-            ]
-            vars(self).update({gain: tuple(gains), qber: tuple(rates)})
+        return (*self.gain_z, *self.qber_z, *self.gain_x, *self.qber_x)
 
     @precision()
     def gains(self, block: Block, probabilities: Sequence[float]) -> list[Gains]:
@@ -217,7 +191,9 @@ class Observations(Tabular):
 
 
 def _error_rate(columns: Arrays, i: int, name: str, clicks: bool, is_signal: bool) -> float | None:
-    if not (columns.cells[name][i] is None or (not clicks and columns.is_undefined(i, name))):
+    cell = columns.cells[name][i]
+    is_undefined = isinstance(cell, Real) and math.isnan(cell)  # as 0/0 is
+    if not (columns.is_empty(i, name) or (not clicks and is_undefined)):
         return columns.number(i, name, 1)
     if is_signal and clicks:
         raise ValueError(

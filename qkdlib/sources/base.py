@@ -14,6 +14,8 @@ from .block import Block
 from .photons import Pulse
 from .tight_blocks import pooled, tight_fine_blocks
 
+LEFT_OUT: Any = None  # the default of a field that the constructor fills in or asks for
+
 
 class Source(Tabular, ABC):
     """A transmitter. Every kind is unchangeable, and describes itself by its blocks."""
@@ -77,17 +79,20 @@ class Source(Tabular, ABC):
     def _kept_blocks(self) -> dict[object, tuple[Block, ...]]:
         return {}
 
-    def _set_or_default(
-        self, name: str, given: tuple[float, ...] | None, default: Any, defaults: Sequence[str]
-    ) -> None:
-        """Set a field, and note if it was left out, here or in the source that this one copies."""
-        is_default = given is None or (name in defaults and given == default)
-        self._set(**{name: given or default}, defaults=self.defaults + (name,) * is_default)
+    def _set_settings(self, settings: int, **stated: tuple[Any, Any]) -> None:
+        """Set the probabilities, and any other field that is ``stated`` with its paper's value.
 
-    def _set_probabilities(self, given: Any, settings: int, defaults: Sequence[str]) -> None:
+        Each that was left out, here or in the source that this one copies, is noted as a default.
+        """
+        given = self.probabilities
         checked = None if given is None else checks.probabilities(given, settings)
-        limit = checks.probabilities(None, settings)
-        self._set_or_default("probabilities", checked, limit, defaults)
+        stated["probabilities"] = checked, checks.probabilities(None, settings)
+        left_out = (
+            name
+            for name, (value, paper) in stated.items()
+            if value is None or (name in self.defaults and value == paper)
+        )
+        self._set(defaults=tuple(left_out), **{k: v or paper for k, (v, paper) in stated.items()})
 
     def _set(self, **values: Any) -> None:
         """Fill in a frozen source's fields with their checked values."""

@@ -13,6 +13,7 @@ from flint import arb
 
 from ..common import Floats, Table, checks, patterns, per_setting
 from ..exact.rounding import precision, up
+from .base import LEFT_OUT
 from .block import Block
 from .excess import fading_excess
 from .excess_moments import FarLags
@@ -27,7 +28,7 @@ _MOST_STEPS = 60  # of the recursion past the listed lags; a moment bound covers
 _LONGEST_MEMORY = 2**62
 
 
-@dataclass(frozen=True, repr=False, init=False)
+@dataclass(frozen=True, repr=False)
 class Fading(IntervalSource):
     """Intensities that depend on all earlier settings, and less on each older one.
 
@@ -51,24 +52,15 @@ class Fading(IntervalSource):
 
     delta_max: BySetting
     delta_by_lag: Sequence[BySetting]
-    decay: float
-    intensities: Sequence[float]
-    probabilities: Sequence[float]
+    decay: float = LEFT_OUT
+    intensities: Sequence[float] = LEFT_OUT
+    probabilities: Sequence[float] = LEFT_OUT
     defaults: tuple[str, ...] = field(default=(), compare=False, kw_only=True)
 
-    def __init__(
-        self,
-        delta_max: BySetting,
-        delta_by_lag: Sequence[BySetting],
-        decay: float | None = None,
-        intensities: Sequence[float] | None = None,
-        probabilities: Sequence[float] | None = None,
-        *,
-        defaults: Sequence[str] = (),
-    ) -> None:
-        self._set_settings(intensities, probabilities, defaults)
-        lags = checks.sequence("delta_by_lag", delta_by_lag)
-        if decay is None:
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        lags = checks.sequence("delta_by_lag", self.delta_by_lag)
+        if self.decay is None:
             raise ValueError(
                 "Fading needs its decay, the share of each lag's δ that the next lag keeps. Pass "
                 "decay=0 only if the memory ends with the lags that are listed"
@@ -76,14 +68,14 @@ class Fading(IntervalSource):
         if not lags:
             raise ValueError("delta_by_lag must list at least δ₁; for no memory, pass [0]")
         self._set(
-            delta_max=self._checked("delta_max", delta_max),
+            delta_max=self._checked("delta_max", self.delta_max),
             delta_by_lag=tuple(self._checked(f"delta_by_lag[{j}]", d) for j, d in enumerate(lags)),
-            decay=checks.number("decay", decay),
+            decay=checks.number("decay", self.decay),
         )
         if self.decay >= 1:
             raise ValueError(
-                f"decay must be below 1, or the memory does not fade; got {decay!r}. For one that "
-                "stays level and then ends, list every lag in delta_by_lag and pass decay=0"
+                f"decay must be below 1, or the memory does not fade; got {self.decay!r}. For one "
+                "that stays level and then ends, list every lag in delta_by_lag and pass decay=0"
             )
         for setting, delta in enumerate(self._each(self.delta_max)):
             self._check_delta("delta_max", delta, setting)

@@ -4,29 +4,28 @@ The model of Pivoluska and Araújo's eq. (45) and Figure 2; see the chapter "Fin
 Gaussian models". Its photon statistics are in ``gaussian_photons.py``.
 """
 
-import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from ..common import FilePath, Names, Pattern, Table, checks, patterns
 from ..common.columns import Arrays
 from ..exact.rounding import precision
+from .base import LEFT_OUT, Source
 from .block import Block
 from .fit.arrays import sum_arrays
 from .fit.fitting import fit_table
 from .gaussian_photons import GaussianPulse
-from .intervals import Source
 from .overlaps import fine_blocks
 
 PARAMETERS = ("mean", "std", "lower", "upper")
 COLUMNS = ("pattern", *PARAMETERS)
 
 
-@dataclass(frozen=True, repr=False, init=False)
+@dataclass(frozen=True, repr=False)
 class TruncatedGaussian(Source):
     """A characterised source: one Gaussian, cut to an interval, for each pattern.
 
@@ -41,29 +40,23 @@ class TruncatedGaussian(Source):
         name: A label for the printed table.
     """
 
-    pattern: tuple[str, ...]
-    mean: tuple[float, ...]
-    std: tuple[float, ...]
-    lower: tuple[float, ...]
-    upper: tuple[float, ...]
-    probabilities: Sequence[float]
-    name: str = field(compare=False)
+    pattern: Sequence[str]
+    mean: Sequence[float]
+    std: Sequence[float]
+    lower: Sequence[float]
+    upper: Sequence[float]
+    probabilities: Sequence[float] = LEFT_OUT
+    name: str = field(default="", compare=False)
     defaults: tuple[str, ...] = field(default=(), compare=False, kw_only=True)
 
-    def __init__(
-        self,
-        pattern: Sequence[str],
-        mean: Sequence[float],
-        std: Sequence[float],
-        lower: Sequence[float],
-        upper: Sequence[float],
-        probabilities: Sequence[float] | None = None,
-        name: str = "",
-        *,
-        defaults: Sequence[str] = (),
-    ) -> None:
-        arrays = dict(zip(COLUMNS, (pattern, mean, std, lower, upper), strict=True))
-        self._load(Arrays.from_arrays("TruncatedGaussian", **arrays), probabilities, name, defaults)
+    def __post_init__(self) -> None:
+        columns = Arrays.of("TruncatedGaussian", {name: getattr(self, name) for name in COLUMNS})
+        settings, xi, order = columns.arrange()
+        rows = [_checked_row(columns, i) for i in order]
+        self._set(**dict(zip(PARAMETERS, zip(*rows, strict=True), strict=True)))
+        self._set(pattern=tuple(patterns.pattern_names(settings, xi)))
+        self._set_settings(settings)
+        self._check_order(columns.origin)
 
     @classmethod
     def from_csv(
@@ -86,12 +79,7 @@ class TruncatedGaussian(Source):
         """
         from ..files import source_tables
 
-        table, chances = source_tables.read(path, probabilities, sheet, columns, encoding, sigmas)
-        source = cls.__new__(cls)
-        source._load(table, chances, os.path.basename(path))
-        if sigmas:
-            source_tables.check_cut(source)
-        return source
+        return source_tables.read(cls, path, probabilities, sheet, columns, encoding, sigmas)
 
     @classmethod
     def from_records(
@@ -179,33 +167,6 @@ class TruncatedGaussian(Source):
         """The memory length, which the patterns give."""
         return self.pattern[0].count(" ")
 
-    def _load(
-        self, columns: Arrays, probabilities: Any, name: str, defaults: Sequence[str] = ()
-    ) -> None:
-        settings, xi, order = columns.arrange()
-        rows = []
-        for i in order:
-            mean, std, lower, upper = (
-                columns.number(i, c, checks.MAX_INTENSITY) for c in PARAMETERS
-            )
-            if lower > upper:
-                raise ValueError(
-                    f"{columns.where(i, 'lower')} must be at most upper; got {lower} above {upper}"
-                )
-            if std == 0 and not lower <= mean <= upper:
-                raise ValueError(
-                    f"{columns.where(i, 'mean')} must lie between lower and upper when std is 0; "
-                    f"got {mean} outside [{lower}, {upper}]"
-                )
-            rows.append((mean, std, lower, upper))
-        self._set(
-            pattern=tuple(patterns.pattern_names(settings, xi)),
-            name=name,
-            **dict(zip(PARAMETERS, zip(*rows, strict=True), strict=True)),
-        )
-        self._set_probabilities(probabilities, settings, defaults)
-        self._check_order(columns.origin)
-
     def _check_order(self, origin: str) -> None:
         """The signal is brightest after each history; close decoys need differ only on average."""
         levels = np.clip(self.mean, self.lower, self.upper).reshape(-1, len(self.probabilities))
@@ -247,3 +208,17 @@ class TruncatedGaussian(Source):
         chances = ", ".join(f"{p:.4g}" for p in self.probabilities)
         title = f"Truncated-Gaussian source{label}, ξ = {self.xi}, probabilities ({chances})"
         return Table(COLUMNS, zip(*(getattr(self, name) for name in COLUMNS), strict=True), title)
+
+
+def _checked_row(columns: Arrays, i: int) -> tuple[float, ...]:
+    mean, std, lower, upper = (columns.number(i, name, checks.MAX_INTENSITY) for name in PARAMETERS)
+    if lower > upper:
+        raise ValueError(
+            f"{columns.where(i, 'lower')} must be at most upper; got {lower} > {upper}"
+        )
+    if std == 0 and not lower <= mean <= upper:
+        raise ValueError(
+            f"{columns.where(i, 'mean')} must lie between lower and upper when std is 0; "
+            f"got {mean} outside [{lower}, {upper}]"
+        )
+    return mean, std, lower, upper

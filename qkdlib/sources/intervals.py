@@ -12,7 +12,7 @@ from typing import Any
 
 from ..common import Pattern, Table, checks, patterns, spellings
 from ..exact.rounding import precision
-from .base import Source
+from .base import LEFT_OUT, Source
 from .block import Block
 from .excess import uniform_excess
 from .overlaps import coarse_block, fine_blocks
@@ -27,17 +27,16 @@ class IntervalSource(Source):
 
     intensities: Sequence[float]
 
+    def __post_init__(self) -> None:
+        given = None if self.intensities is None else checks.intensities(self.intensities)
+        self._set_settings(len(given or PAPER_INTENSITIES), intensities=(given, PAPER_INTENSITIES))
+
     def pattern_intensities(self) -> dict[str, float]:
         names = patterns.setting_names(len(self.intensities))
         return dict(zip(names, self.intensities, strict=True))
 
     def _within(self, delta: float, n_cut: int) -> list[IntervalPulse]:
         return [IntervalPulse(a, delta, n_cut) for a in self.intensities]
-
-    def _set_settings(self, intensities: Any, probabilities: Any, defaults: Sequence[str]) -> None:
-        checked = None if intensities is None else checks.intensities(intensities)
-        self._set_or_default("intensities", checked, PAPER_INTENSITIES, defaults)
-        self._set_probabilities(probabilities, len(self.intensities), defaults)
 
     def _check_delta(self, name: str, value: Any, setting: int = 0) -> float:
         delta = checks.number(name, value, 0, 1)
@@ -56,7 +55,7 @@ class IntervalSource(Source):
         return Table(["setting", "intensity", "probability"], rows, title)
 
 
-@dataclass(frozen=True, repr=False, init=False)
+@dataclass(frozen=True, repr=False)
 class Ideal(IntervalSource):
     """Exact, independent intensities: the standard decoy-state linear program.
 
@@ -68,18 +67,9 @@ class Ideal(IntervalSource):
     (0.48, 0.1, 1e-4) and the limit (1, 0, ..., 0). The field ``defaults`` names those left out.
     """
 
-    intensities: Sequence[float]
-    probabilities: Sequence[float]
+    intensities: Sequence[float] = LEFT_OUT
+    probabilities: Sequence[float] = LEFT_OUT
     defaults: tuple[str, ...] = field(default=(), compare=False, kw_only=True)
-
-    def __init__(
-        self,
-        intensities: Sequence[float] | None = None,
-        probabilities: Sequence[float] | None = None,
-        *,
-        defaults: Sequence[str] = (),
-    ) -> None:
-        self._set_settings(intensities, probabilities, defaults)
 
     @precision()
     def derive_blocks(self, n_cut: int) -> tuple[Block, ...]:
@@ -93,7 +83,7 @@ class Ideal(IntervalSource):
         return self._settings_table("Ideal source")
 
 
-@dataclass(frozen=True, repr=False, init=False)
+@dataclass(frozen=True, repr=False)
 class CoarseGrained(IntervalSource):
     """Intensities that depend on earlier settings, analysed without regard to the history.
 
@@ -106,21 +96,14 @@ class CoarseGrained(IntervalSource):
 
     delta_max: float
     xi: int
-    intensities: Sequence[float]
-    probabilities: Sequence[float]
+    intensities: Sequence[float] = LEFT_OUT
+    probabilities: Sequence[float] = LEFT_OUT
     defaults: tuple[str, ...] = field(default=(), compare=False, kw_only=True)
 
-    def __init__(
-        self,
-        delta_max: float,
-        xi: int,
-        intensities: Sequence[float] | None = None,
-        probabilities: Sequence[float] | None = None,
-        *,
-        defaults: Sequence[str] = (),
-    ) -> None:
-        self._set_settings(intensities, probabilities, defaults)
-        self._set(delta_max=self._check_delta("delta_max", delta_max), xi=checks.integer("xi", xi))
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._set(delta_max=self._check_delta("delta_max", self.delta_max))
+        self._set(xi=checks.integer("xi", self.xi))
 
     @precision()
     def derive_blocks(self, n_cut: int) -> tuple[Block, ...]:
@@ -136,7 +119,7 @@ class CoarseGrained(IntervalSource):
         return self._settings_table(title)
 
 
-@dataclass(frozen=True, repr=False, init=False)
+@dataclass(frozen=True, repr=False)
 class FineGrained(IntervalSource):
     """Intensities that depend on earlier settings, analysed one history at a time.
 
@@ -150,25 +133,17 @@ class FineGrained(IntervalSource):
 
     delta_max: float | Mapping[str, float]
     xi: int
-    intensities: Sequence[float]
-    probabilities: Sequence[float]
+    intensities: Sequence[float] = LEFT_OUT
+    probabilities: Sequence[float] = LEFT_OUT
     defaults: tuple[str, ...] = field(default=(), compare=False, kw_only=True)
 
-    def __init__(
-        self,
-        delta_max: float | Mapping[str, float],
-        xi: int,
-        intensities: Sequence[float] | None = None,
-        probabilities: Sequence[float] | None = None,
-        *,
-        defaults: Sequence[str] = (),
-    ) -> None:
-        self._set_settings(intensities, probabilities, defaults)
-        self._set(xi=checks.memory(xi, len(self.intensities)))
-        if isinstance(delta_max, Mapping):
-            self._set(delta_max=self._check_deltas(delta_max))
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._set(xi=checks.memory(self.xi, len(self.intensities)))
+        if isinstance(self.delta_max, Mapping):
+            self._set(delta_max=self._check_deltas(self.delta_max))
         else:
-            self._set(delta_max=self._check_delta("delta_max", delta_max))
+            self._set(delta_max=self._check_delta("delta_max", self.delta_max))
 
     def _check_deltas(self, deltas: Mapping[str, float]) -> Mapping[str, float]:
         labels = list(deltas)

@@ -8,12 +8,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..common import checks, patterns
+from .base import LEFT_OUT
 from .gaussian import TruncatedGaussian
 
 
 def synthetic_source(
     xi: int,
-    probabilities: Sequence[float] | None = None,
+    probabilities: Sequence[float] = LEFT_OUT,
     *,
     intensities: Sequence[float] = (0.43, 0.1, 0.004),
     pull: Sequence[float] = (0.03, -0.06, 0.1),

@@ -25,10 +25,10 @@ from ..sources.synthetic import synthetic_source
 from ..studies.optimize import optimize_intensities
 from ..studies.sweeps import Sweep, max_distance, sweep
 from ..verification import verify
-from .states import SumOfRounded
+from .states import Solutions, SumOfRounded
 from .three_bets import Bet, KeyLength
 
-Budget = Table
+Budget, PaperSolutions, TightSolutions = Table, Solutions, Solutions
 
 GONE = [
     # Release 1.0

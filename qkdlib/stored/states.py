@@ -60,6 +60,13 @@ class SumOfRounded(int):
     """A number sent with its ``allowance``, as releases 1.2 and 1.3 pickled it."""
 
 
+class Solutions:
+    """One history's solutions, which releases 1.2 to 1.4 pickled as a named tuple."""
+
+    def __new__(cls, *solutions: object) -> Any:
+        return solutions
+
+
 def _open_counts(counts: Counts, state: Any) -> None:
     """Release 1.4 kept in ``row_notes`` what are now fields, and 1.2 and 1.3 in other places."""
     own = _attributes(state)
@@ -79,8 +86,8 @@ def _open_counts(counts: Counts, state: Any) -> None:
     # A forecast has the remainders of its rounding, or () if it did not keep them.
     in_1_2 = () if own.pop("_is_forecast", False) else None
     remainders = own.pop("_Counts__forecast", notes[0].get("forecast", in_1_2))
-    if remainders is not None:
-        numbers = tuple(n for name in COLUMNS[1:] for n in own[name])
+    numbers = tuple(n for name in COLUMNS[1:] for n in own[name])
+    if remainders is not None and None not in numbers:
         own.update(as_simulated=numbers, remainders=remainders or (0.0,) * len(numbers))
     _restore(counts, own)
 

@@ -4,6 +4,7 @@ from itertools import accumulate
 
 import numpy as np
 import pytest
+from helpers import most_rounds
 from lab_tables import NAMES, read, rows_of
 
 import qkdlib as qkd
@@ -88,8 +89,8 @@ def test_a_link_that_gets_better_is_no_running_total(tmp_path):
 
 def test_a_sum_keeps_the_rounding_of_its_parts(tmp_path):
     parts = [np.hstack([rounded(block[:, :1], 3), block[:, 1:]]) for block in (A, 100 * B)]
-    alone = [added(tmp_path, lines([part])).most_rounds()[0] for part in parts]
-    assert added(tmp_path, lines(parts)).most_rounds()[0] == sum(alone)
+    alone = [most_rounds(added(tmp_path, lines([part])))[0] for part in parts]
+    assert most_rounds(added(tmp_path, lines(parts)))[0] == sum(alone)
 
 
 def test_a_fault_in_one_block_is_not_hidden_by_the_sum(tmp_path):

@@ -11,7 +11,7 @@ from helpers import MIXED, ROOT
 
 import qkdlib as qkd
 from qkdlib.common import checks
-from qkdlib.files import records
+from qkdlib.files import layout, records, text
 from qkdlib.sources.fit import lags
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore:.*pulses were dropped")
@@ -48,8 +48,9 @@ CLOCKS = {
 
 @pytest.fixture(autouse=True)
 def several_blocks(monkeypatch):
-    monkeypatch.setattr(records, "_FIRST_ROWS", 1000)
-    monkeypatch.setattr(records, "_BLOCK_CELLS", 2000)
+    monkeypatch.setattr(records, "_BLOCK_ROWS", 1000)
+    monkeypatch.setattr(layout, "_PART", 500)
+    monkeypatch.setattr(text, "_STRETCH", 3000)
 
 
 def write(folder, pulses, columns):

@@ -84,7 +84,7 @@ case(Counts, TURNED.replace(",54499", ""), "missing column")
 case(Counts, TURNED.replace("54499", "54,499"), "columns read as rows.*unknown pattern")
 case(Counts, BY_BASIS.replace("decoy,X", "decoy,Y"), "row 5, column 'basis' must be Z or X")
 case(Counts, BY_BASIS.replace("decoy,X", "decoy,Z"), "row 5, column 'pattern': repeated")
-case(Counts, BY_BASIS.replace("vacuum,X", "# vacuum,X"), "lacks a row for 'vacuum' X")
+case(Counts, BY_BASIS.replace("vacuum,X", "# vacuum,X"), "Z and X must list the same")
 case(Counts, LAB / "merged_basis.xlsx", {"clicks_z[0]": 20_146_841})
 case(Counts, LAB / "dashes.csv", replace(PLAIN, errors_z=(207219, None, None)))
 case(Counts, LAB / "pandas_pivot.csv", "two rows of headings")
@@ -202,7 +202,7 @@ for old, new, refusal in [
     ("decoy decoy,", "decoy,", "row 6.*mixed length"),
     ("decoy decoy,", "# decoy decoy,", "missing pattern 'decoy decoy'"),
     ("decoy decoy,", "#REF!,", "row 6, column 'pattern': unknown"),
-    ("decoy decoy,", '"decoy decoy,', "row 6: a quotation mark is left open"),
+    ("decoy decoy,", '"decoy decoy,', "row 6: a quote is left open"),
     ("decoy decoy,", "decoy decoy2,", "found decoy, decoy2"),
     ("0.4027", "0.5", "row 2, column 'lower' must be at most upper"),
     ("0.4027", "nan", "row 2, column 'lower'.*finite"),
@@ -381,7 +381,7 @@ for blocks in None, "all", [1, 2]:
     case(Counts, LAB / "copied_block.csv", "block '2' is a copy of block '1'", blocks=blocks)
 case(Counts, LAB / "copied_block.csv", {"clicks_z[0]": 19_898_524}, blocks=[2])
 case(Counts, lab("remark.csv").replace("total loss", '"total'), "left open", blocks="all")
-case(Counts, LAB / "missing_row.csv", "row 11.*block '3' .* lacks a row for 'vacuum'")
+case(Counts, LAB / "missing_row.csv", "row 11.*missing pattern 'vacuum' in block '3'")
 case(Counts, LAB / "missing_row.csv", {"clicks_z[0]": 59_702_684}, blocks=range(3))
 
 # Workbooks that show something else than they store

@@ -5,7 +5,7 @@ from dataclasses import asdict, astuple, replace
 
 import numpy as np
 import pytest
-from helpers import MIXED, ROOT, columns, synthetic_table
+from helpers import MIXED, ROOT, columns, most_rounds, synthetic_table
 
 import qkdlib as qkd
 from qkdlib.links.counts import Counts
@@ -96,9 +96,8 @@ def test_the_numbers_sent_may_be_unknown(tmp_path):
     bare.to_csv(tmp_path / "run.csv")
     assert "sent" not in (tmp_path / "run.csv").read_text()
     assert Counts.from_csv(tmp_path / "run.csv") == bare == replace(bare)
-    for needs_them in bare.most_rounds, bare.to_observations:
-        with pytest.raises(ValueError, match=r"'sent_z' and 'sent_x'.*key_length"):
-            needs_them()
+    with pytest.raises(ValueError, match=r"'sent_z' and 'sent_x'.*key_length"):
+        bare.to_observations()
 
 
 def test_the_numbers_sent_come_in_both_bases_or_in_neither():
@@ -150,8 +149,8 @@ def test_a_sum_of_rounded_numbers_keeps_their_allowance(tmp_path):
     assert sum(total.sent_z) < 0.997 * sum(sum(exact).sent_z)
     for counts in total, replace(total), *copies:
         assert qkd.key_length(SOURCE, counts, protocol=protocol, f_ec=1.16).bits > 0
-        assert counts.most_rounds()[0] == sum(c.most_rounds()[0] for c in rounded)
-        assert counts.most_rounds()[0] >= sum(sum(exact).sent_z)
+        assert most_rounds(counts)[0] == sum(most_rounds(c)[0] for c in rounded)
+        assert most_rounds(counts)[0] >= sum(sum(exact).sent_z)
 
 
 def test_counts_by_pattern_are_kept_through_sums_copies_and_files(tmp_path):

@@ -83,7 +83,6 @@ def stored_objects():
         "results": results,
         "keys": [qkd.verify(result) for result in results],
         "counts": total,
-        "most_rounds": total.most_rounds(),
         "counts_without_sent": replace(total, sent_z=None, sent_x=None, rounding_z=None),
         "forecast": forecast,
         "questioned": (questioned, questioned.warnings),

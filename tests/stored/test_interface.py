@@ -13,7 +13,7 @@ from record_release import EXPORTERS
 
 # What was public, but shown nowhere.
 NOT_SHOWN = {
-    *("Counts.check_sent", "Counts.check_settings", "Counts.row_notes"),
+    *("Counts.check_sent", "Counts.check_settings", "Counts.most_rounds", "Counts.row_notes"),
     *("Observations.computed", "Protocol.check", "certified_rate"),
 }
 # The arguments that are gone, and those that have lost their default. The changelog has the steps.

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import ROOT
+from helpers import ROOT, most_rounds
 from own_channels import Connectors
 from record_release import record
 
@@ -135,7 +135,7 @@ def test_written_tables_hold_the_numbers_of_their_pickles(stored, folder):
             if field.compare:
                 np.testing.assert_equal(getattr(read, field.name), getattr(pickled, field.name))
         if path.stem == "counts":
-            assert read.most_rounds() == pickled.most_rounds()
+            assert most_rounds(read) == most_rounds(pickled)
 
 
 def test_written_results_verify(today):
@@ -171,7 +171,7 @@ def test_release_1_0_keeps_its_rounded_transmittance_and_gains_the_later_fields(
 def test_counts_keep_their_allowance_forecast_and_warnings(release):
     stored = load(DATA / release / "objects.pickle.gz")
     counts, forecast, (key, warnings) = (stored[n] for n in ("counts", "forecast", "questioned"))
-    assert counts.most_rounds() == replace(counts).most_rounds() == stored["most_rounds"]
+    assert most_rounds(counts) == most_rounds(replace(counts)) == stored["most_rounds"]
     assert {type(n) for n in counts.sent_z} == {int}
     assert (forecast + forecast).is_forecast and any(forecast.remainders)
     assert not counts.is_simulated
@@ -183,7 +183,7 @@ def test_counts_keep_their_allowance_forecast_and_warnings(release):
 def test_counts_of_release_1_2_keep_their_allowance_and_forecast():
     total, forecast = load(DATA / "counts_1.2.pickle")
     assert total.sent_z == (100042300000000, 14806220000000, 2961240000000)
-    assert total.most_rounds() == (118364820000000, 7392768150000)
+    assert most_rounds(total) == (118364820000000, 7392768150000)
     source = qkd.Ideal((0.6, 0.1, 1e-4), (0.85, 0.125, 0.025))
     assert forecast == qkd.Counts.simulate(source, qkd.Channel(50), 7.77e10, 0.8)
     assert forecast.is_forecast and not total.is_forecast

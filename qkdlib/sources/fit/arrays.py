@@ -18,7 +18,7 @@ def sum_arrays(setting: Any, intensity: Any, xi: int, pulse: Any, progress: bool
     if pulse is None:
         _check_index(intensity)
     numbered = {} if pulse is None else {"pulse": pulse}
-    arrays = Arrays.from_arrays("records", setting=setting, intensity=intensity, **numbered)
+    arrays = Arrays.of("records", {"setting": setting, "intensity": intensity, **numbered})
     record, length = Sums(arrays.origin, arrays.address, xi), len(arrays.cells["setting"])
     # Once it has freed a large block, glibc stops mapping each chunk's temporaries afresh,
     # which would take as long as the sums do.
