@@ -19,7 +19,7 @@ _WORD = re.compile(
 _SEPARATORS = re.compile(r"[\s,;_/>→-]*")  # not "|", which would put the current pulse first
 REMARK = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$")  # as in "Signal (0.48)"
 TOTAL = re.compile(r"(?i)(((grand|sub)[ -]?)?totals?|sum|all|overall|[Σ∑]):?")
-_SAMPLE = 1_000
+_SAMPLE = 500
 _ALLOWED = (
     "signal, decoy (or decoy1, decoy2, ...) and vacuum, or S/D/V, mu/nu/omega, μ/ν/ω, "
     "or μ1, μ2, ... from the brightest"

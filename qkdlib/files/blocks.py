@@ -34,7 +34,8 @@ def choose(table: Cells, kinds: Indices, choice: Any) -> tuple[list[str], Indice
     for faulty in np.flatnonzero(chosen & ~whole):
         raise _not_whole(table, kinds, np.flatnonzero(block == faulty), labels[faulty])
     rows = order[chosen[block[order]]].reshape(chosen.sum(), -1)
-    if len(rows) > 1 and len({is_comment([c[i]]) for c in others[:1] for i in rows.flat}) > 1:
+    starts = set(others[0][rows.ravel()]) if others and len(rows) > 1 else ()
+    if len({is_comment([cell]) for cell in starts}) > 1:
         raise ValueError(
             f"{table.origin}: ambiguous; a # before some rows may make them comments, or be part "
             "of their label. Remove those rows, or the #"
@@ -55,7 +56,7 @@ def listed(labels: Sequence[str]) -> str:
     return ", ".join(quoted(label, 40) for label in labels)
 
 
-def _find(kinds: Indices, others: list[list[str]]) -> tuple[Indices, list[str], list[list[str]]]:
+def _find(kinds: Indices, others: list[list[str]]) -> tuple[Indices, list[str], list[Any]]:
     """Each row's block, each block's label, and the cells that the label is made of."""
     group, columns = _grouped(kinds, others)
     # In a group of whole blocks, a kind's nth row is in the nth block.
@@ -64,7 +65,7 @@ def _find(kinds: Indices, others: list[list[str]]) -> tuple[Indices, list[str], 
     turn[order] = np.arange(len(keys)) - np.searchsorted(keys[order], keys[order])
     turn *= _is_whole(kinds, group)[group]
     block, is_alone = numbered(group * len(kinds) + turn), np.bincount(group, turn) == 0
-    labels: dict[str, list[str]] = {}
+    labels: dict[str, Any] = {}
     for i in np.unique(block, return_index=True)[1].tolist():
         name = " / ".join(cells[i] for _, cells in columns if cells[i]) or "unlabelled" * bool(
             columns
@@ -72,7 +73,7 @@ def _find(kinds: Indices, others: list[list[str]]) -> tuple[Indices, list[str], 
         label = name if name and is_alone[group[i]] else f"{name} {turn[i] + 1}".strip()
         while label in labels:
             label += "+"
-        labels[label] = [written[i] for written, _ in columns if written[i]]
+        labels[label] = tuple(written[i] for written, _ in columns if written[i])
     return block, list(labels), list(labels.values())
 
 

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
@@ -21,7 +21,7 @@ _SAMPLE = 300  # rows, whose numbers show the decimal mark
 
 @dataclass(frozen=True)
 class Cells(Arrays):
-    """A file's cells by our name for their column.
+    """A file's cells by our name for their column, each an array of strings.
 
     Attributes:
         powers: For a column with a unit, the power of ten that the unit stands for.
@@ -29,17 +29,17 @@ class Cells(Arrays):
         others: The heading and the cells of each column that is not ours.
     """
 
-    rows: list[int] = field(default_factory=list)
+    rows: Sequence[int] = ()
     powers: dict[str, int] = field(default_factory=dict)
-    others: list[tuple[str, list[str]]] = field(default_factory=list)
+    others: list[tuple[str, Any]] = field(default_factory=list)
     headings: dict[str, str] = field(default_factory=dict)
 
     def take(self, indices: Iterable[int]) -> Self:
         """These rows."""
-        indices = list(indices)
-        cells = {name: [column[i] for i in indices] for name, column in self.cells.items()}
-        others = [(heading, [column[i] for i in indices]) for heading, column in self.others]
-        return replace(self, cells=cells, rows=[self.rows[i] for i in indices], others=others)
+        taken = np.fromiter(indices, np.intp)
+        cells = {name: column[taken] for name, column in self.cells.items()}
+        others = [(heading, column[taken]) for heading, column in self.others]
+        return replace(self, cells=cells, rows=[self.rows[i] for i in taken], others=others)
 
     @property
     def other_bases(self) -> set[str]:
@@ -88,7 +88,7 @@ class Cells(Arrays):
         return checks.number(where, float(value), low, high)
 
     def counts(self, rows: list[int], column: str, may_be_empty: bool = False) -> list[Any]:
-        cells = list(map(self.cells[column].__getitem__, rows))
+        cells = self.cells[column][rows].tolist()
         if all(map(_PLAIN_COUNT.fullmatch, cells)) and not self.powers.get(column):
             return list(map(int, cells))  # far quicker
         return super().counts(rows, column, may_be_empty)
@@ -111,9 +111,9 @@ class Cells(Arrays):
         plain = text if self._has_three_decimals(text) else numerals.ungrouped(text)
         return numerals.exact(plain, power)
 
-    def floats(self, cells: list[str], power: int = 0) -> Floats | None:
+    def floats(self, column: np.ndarray, power: int = 0) -> Floats | None:
         """Many cells at speed, or ``None`` unless all are plain numbers."""
-        text = "".join(cells)
+        text = "".join(cells := column.tolist())
         if not any(mark in text for mark in {*",._"} - self._decimal_marks):
             if power or "," in text:
                 cells = [cell.replace(",", ".") + f"e{power}" * bool(power) for cell in cells]

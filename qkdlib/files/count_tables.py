@@ -1,11 +1,12 @@
 """From a table of counts, as a lab keeps it, to the total of each pattern in each basis."""
 
+from itertools import repeat
 from typing import Any
 
 import numpy as np
 
 from ..common import AssumptionError, FilePath, Names, spellings
-from ..links.count_rows import add_up, as_columns, checked_rows, has_sent
+from ..links.count_rows import add_up, as_columns, checked_columns, has_sent
 from . import blocks, repeats, unread
 from .cells import Cells
 from .headings import Request
@@ -40,11 +41,10 @@ def read(
     for ending, order in bases:
         for k, own in enumerate(map(np.ndarray.tolist, rows.T[order])):
             # Each block is checked, as a sum could hide a fault.
-            signals = set(own if k % settings == 0 else ())
-            parts = list(checked_rows(table, own, ending, is_sent, signals))
+            parts = checked_columns(table, own, ending, is_sent, repeat(k % settings == 0))
             totals.append(add_up(parts))
-            clicks.append(np.array([part.clicks for part in parts], float))
-            sent = sent or [part.sent or 0 for part in parts]
+            clicks.append(np.array(parts[1], float))
+            sent = sent or [pulses or 0 for pulses in parts[0]]
 
     if headings := unread.further_counts(table, [pattern for pattern, _ in kinds]):
         raise AssumptionError(
@@ -54,10 +54,10 @@ def read(
             "what is not needed"
         )
     origin = table.origin
-    del table, kinds, parts, signals  # a day's blocks are large, and the next search needs room
-    if repeat := repeats.find(labels, np.transpose(clicks), sent):
+    del table, kinds, parts  # a day's blocks are large, and the next search needs room
+    if sign := repeats.find(labels, np.transpose(clicks), sent):
         raise AssumptionError(
-            f"{origin}: {repeat}, so clicks may be counted twice. With blocks=[...], name only the "
+            f"{origin}: {sign}, so clicks may be counted twice. With blocks=[...], name only the "
             "separate parts of the run, or the one block that is its total"
         )
     if choice is None and len(labels) > 1:
@@ -72,7 +72,7 @@ def read(
 def _without_total_rows(table: Cells) -> tuple[Cells, list[Kind]]:
     """The table less rows that another column calls a total, and the kind of each row."""
     kinds, totals, parsed = [], set(), dict[tuple[str, str], Kind]()
-    bases = table.cells.get("basis") or [""] * len(table.rows)
+    bases = table.cells.get("basis", [""] * len(table.rows))
     for i, cells in enumerate(zip(table.cells["pattern"], bases, strict=True)):
         if cells not in parsed:
             labels = [cells[1], *(column[i] for _, column in table.others if not cells[0])]

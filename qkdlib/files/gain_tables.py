@@ -41,7 +41,7 @@ def read(
         rates = (_error_rate(own, i, qber, i % settings == 0) for i in rows)
         arguments[f"gain_{basis}"] = [own.number(i, gain, 1) for i in rows]
         arguments[f"qber_{basis}"] = FileColumn(rates, own, qber)
-    return {"pattern": own.cells["pattern"], **arguments}
+    return {"pattern": own.cells["pattern"].tolist(), **arguments}
 
 
 def _check_pooled(table: Cells) -> None:

@@ -2,11 +2,14 @@
 
 import math
 import re
+from array import array
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 from itertools import chain, islice
 from operator import itemgetter
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from ..common import checks, quoted, spellings
 from . import headings, units
@@ -19,6 +22,7 @@ from .workbook import Suspect
 Grid = list[list[str]]
 
 _SIGN = re.compile("[#%/!]")  # which may start a comment
+_TEXT = np.dtypes.StringDType()  # a quarter of the memory of Python's strings
 _PART = 512  # rows
 _POOLED = "gain", "qber"
 _CONVERT = "Give counts as totals, gains per pulse and patterns oldest first, and remove the unit"
@@ -88,25 +92,25 @@ class Layout:
 
     def collect(self, least: float = math.inf) -> Cells:
         """The columns of the next rows of data, until there are at ``least`` so many."""
-        numbers, columns = list[int](), [list[str]() for _ in range(self._width)]
-        shared = lru_cache(2**15)(str)  # equal cells share their memory
+        kind = _TEXT if least == math.inf else object  # which is quicker, for a few rows
+        numbers, parts = array("q"), list[Any]([np.empty((0, self._width), kind)])
         while len(numbers) < least and (part := list(islice(self._rows, _PART))):
-            part = part if self._is_plain(part) else list(self._data(part))
-            numbers += map(itemgetter(0), part)
+            if not (part := part if self._is_plain(part) else list(self._data(part))):
+                continue
+            numbers.extend(map(itemgetter(0), part))
             if len(numbers) * self._width > checks.MAX_FILE_BYTES:
                 raise ValueError(f"{self.origin}: the number of cells is past the limit")
-            for column, own in zip(
-                columns, zip(*map(itemgetter(1), part), strict=True), strict=False
-            ):
-                column += map(shared, own) if least == math.inf else own
-            if len(numbers) <= 2 * _PART and "pattern" in self.places:
-                spellings.check_size(columns[self.places["pattern"]], self.origin)
+            cells = list(chain.from_iterable(map(itemgetter(1), part)))
+            parts.append(np.array(cells, kind).reshape(-1, self._width))
+            if len(parts) == 2 and "pattern" in self.places:
+                spellings.check_size(parts[1][:, self.places["pattern"]].tolist(), self.origin)
+        columns = list(np.concatenate(parts).T)
         if len(numbers) < least:
             self._check_notes(self._words)  # they are a footer
         cells = {name: columns[i] for name, i in self.places.items()}
         if self._history:
-            parts = zip(*(columns[i] for i in self._history), cells["pattern"], strict=True)
-            cells["pattern"] = [" ".join(words).strip() for words in parts]
+            words = zip(*(columns[i] for i in self._history), cells["pattern"], strict=True)
+            cells["pattern"] = np.array([" ".join(own).strip() for own in words], _TEXT)
         others = [(self.headings[i], c) for i, c in enumerate(columns) if i not in self._needed]
         theirs = {name: self.headings[i] for name, i in self.places.items()}
         table = Cells(self.origin, cells, numbers, self.powers, others, theirs)
@@ -272,7 +276,7 @@ class Layout:
             if isinstance(cell, Suspect) and (not cell.unit or units.power(cell.unit, column) != 0):
                 raise ValueError(f"{self.origin}, row {number}, column '{column}' {cell.fault}")
 
-    def _check_spill(self, numbers: list[int], last: list[str], after: list[str]) -> None:
+    def _check_spill(self, numbers: Sequence[int], last: list[str], after: list[str]) -> None:
         """Refuse 1,576 in the last column read, if its 576 is the only number in the next."""
         filled = [i for i, cell in enumerate(after) if NUMERIC.fullmatch(cell)]
         pairs = (f"{last[i]},{after[i]}" for i in filled)

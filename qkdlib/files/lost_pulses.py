@@ -53,20 +53,20 @@ class Gaps:
         if "pulse" in block.cells:
             steps = record.steps(pulse_numbers(block), block.rows)
         elif "segment" in block.cells:
-            labels = np.array(before.cells["segment"] + block.cells["segment"], object)
+            labels = np.append(before.cells["segment"], block.cells["segment"])
             steps[labels[1:] != labels[:-1]] = BREAK
         rows = np.flatnonzero(np.not_equal(block.rows, before.rows))  # all but the very first
         if self._period:
-            rises = np.diff(_ticks(block, before.cells["time"] + block.cells["time"]))
+            rises = np.diff(_ticks(block, np.append(before.cells["time"], block.cells["time"])))
             steps[rows] = np.maximum(steps[rows], _periods(block, rows, rises[rows], self._period))
         rows = rows[steps[rows] == 1]
         for i, (usual, must_be_equal) in self._clocks.items():
             (_, last), (heading, cells) = self._unknown(before)[i], self._unknown(block)[i]
-            rises = np.diff(_ticks(block, last + cells))[rows]
+            rises = np.diff(_ticks(block, np.append(last, cells)))[rows]
             _check_clock(block, heading, rows, rises / usual, usual, must_be_equal)
         return steps
 
-    def _unknown(self, block: Cells) -> list[tuple[str, list[str]]]:
+    def _unknown(self, block: Cells) -> list[tuple[str, np.ndarray]]:
         """The columns that have no role. Beside the pulses' numbers, a time may have no period."""
         if "time" in block.cells and not self._period:
             return [*block.others, (block.headings["time"], block.cells["time"])]
@@ -84,7 +84,7 @@ def pulse_numbers(block: Cells) -> np.ndarray:
     return np.array(numbers, np.int64)
 
 
-def _ticks(block: Cells, cells: list[str]) -> Floats:
+def _ticks(block: Cells, cells: np.ndarray) -> Floats:
     """What a counter or a clock reads, from any origin. A cell that holds no digit gives NaN."""
 
     def tick(cell: str) -> Decimal:

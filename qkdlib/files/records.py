@@ -63,7 +63,8 @@ def _add_up(blocks: Iterator[Cells], xi: int, ignored: list[str], period: float 
     first = next(blocks)
     record, gaps = Sums(first.origin, first.address, xi), Gaps(first, ignored, period)
     for block in chain([first], blocks):
-        record.add(block.cells["setting"], _readings(block), block.rows, gaps.steps(block, record))
+        labels, steps = block.cells["setting"].tolist(), gaps.steps(block, record)
+        record.add(labels, _readings(block), block.rows, steps)
     return record
 
 

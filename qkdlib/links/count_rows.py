@@ -1,7 +1,6 @@
 """The rows of a table of counts: checked cell by cell, and added up by their last setting."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import repeat
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 from ..common import WIDEST, patterns, rounding
@@ -20,9 +19,9 @@ class Row(NamedTuple):
 Rows = tuple[tuple[Row, ...], ...]  # [basis][pattern], with the patterns in their standard order
 
 
-def add_up(parts: Sequence[Row]) -> Row:
-    """Their sum. What any of them leaves unknown stays unknown."""
-    sent, clicks, errors, allowances = zip(*parts, strict=True)
+def add_up(columns: Iterable[Sequence[Any]]) -> Row:
+    """The sum of rows that are given by column. What any of them leaves unknown stays unknown."""
+    sent, clicks, errors, allowances = columns
     all_sent, all_errors = (None if None in column else sum(column) for column in (sent, errors))
     allowance = max(sum(map(int, allowances)), rounding(all_sent)) if all_sent else 0
     return Row(all_sent, sum(clicks), all_errors, allowance)
@@ -30,13 +29,14 @@ def add_up(parts: Sequence[Row]) -> Row:
 
 def add_tables(tables: Sequence[Rows]) -> Rows:
     """The sum of tables that list the same patterns."""
-    bases = zip(*tables, strict=True)
-    return tuple(tuple(map(add_up, zip(*basis, strict=True))) for basis in bases)
+    bases = (zip(*basis, strict=True) for basis in zip(*tables, strict=True))
+    return tuple(tuple(add_up(zip(*parts, strict=True)) for parts in basis) for basis in bases)
 
 
 def by_setting(table: Rows, settings: int) -> Rows:
     """The patterns added up by their last setting."""
-    return tuple(tuple(add_up(rows[a::settings]) for a in range(settings)) for rows in table)
+    histories = range(0, len(table[0]), settings)
+    return add_tables([tuple(rows[i : i + settings] for rows in table) for i in histories])
 
 
 def as_columns(table: Rows, settings: int) -> dict[str, Any]:
@@ -63,28 +63,32 @@ def has_sent(columns: Arrays, rows: Iterable[int]) -> bool:
     return is_given
 
 
-def checked_rows(
-    columns: Arrays, rows: list[int], ending: str, with_sent: bool, signals: set[int]
-) -> Iterator[Row]:
-    """These ``rows`` of the columns whose names have this ``ending``, such as ``"_z"``."""
+def checked_columns(
+    columns: Arrays, rows: list[int], ending: str, with_sent: bool, is_signal: Iterable[bool]
+) -> list[list[Any]]:
+    """Each field of :class:`Row`, from these ``rows`` of the columns with an ``ending`` like _z."""
     names = [quantity + ending for quantity in ("sent", "clicks", "errors", "rounding")]
-    sent = columns.counts(rows, names[0]) if with_sent else [None] * len(rows)
-    numbers = columns.counts(rows, names[1]), columns.counts(rows, names[2], may_be_empty=True)
-    stated = (
-        columns.counts(rows, names[3]) if with_sent and names[3] in columns.cells else repeat(0)
-    )
-    for i, pulses, clicks, errors, slack in zip(rows, sent, *numbers, stated, strict=False):
-        if pulses is not None and clicks > pulses:
-            where = columns.where(i, names[1])
-            raise ValueError(f"{where}: more clicks than pulses, {clicks:,} of {pulses:,}")
-        if errors is not None and errors > clicks:
-            where = columns.where(i, names[2])
-            raise ValueError(f"{where}: more errors than clicks, {errors:,} of {clicks:,}")
-        if errors is None and i in signals:
-            if clicks:
+    sent: list[Any] = columns.counts(rows, names[0]) if with_sent else [None] * len(rows)
+    clicks, errors = columns.counts(rows, names[1]), columns.counts(rows, names[2], True)
+    each = zip(rows, sent, clicks, errors, is_signal, strict=False)
+    for k, (i, pulses, n, wrong, needs_errors) in enumerate(each):
+        if pulses is not None and n > pulses:
+            raise ValueError(
+                f"{columns.where(i, names[1])}: more clicks than pulses, {n} of {pulses}"
+            )
+        if wrong is not None and wrong > n:
+            raise ValueError(
+                f"{columns.where(i, names[2])}: more errors than clicks, {wrong} of {n}"
+            )
+        if wrong is None and needs_errors:
+            if n:
                 raise ValueError(
                     f"{columns.where(i, names[2])}: the signal's errors are missing; only those of "
                     "the weaker settings may be left empty"
                 )
-            errors = 0
-        yield Row(pulses, clicks, errors, max(rounding(pulses), min(slack, WIDEST * (pulses or 0))))
+            errors[k] = 0
+    allowances = list(map(rounding, sent))
+    if with_sent and names[3] in columns.cells:
+        stated = map(min, columns.counts(rows, names[3]), (WIDEST * pulses for pulses in sent))
+        allowances = list(map(max, allowances, stated))
+    return [sent, clicks, errors, allowances]

@@ -12,7 +12,7 @@ import numpy as np
 from ..common import FilePath, Names, Table, Tabular, patterns, per_setting, rounding
 from ..common.columns import Arrays
 from ..sources import Source
-from .count_rows import Row, Rows, add_tables, as_columns, by_setting, checked_rows, has_sent
+from .count_rows import Row, Rows, add_tables, as_columns, by_setting, checked_columns, has_sent
 from .observations import Observations
 from .simulation import Link, simulate_counts
 
@@ -75,8 +75,9 @@ class Counts(Tabular):
         given = {name: getattr(self, name) for name in COLUMNS + _OPTIONAL}
         given = {k: c for k, c in given.items() if c is not None or k not in _OPTIONAL}
         settings, _, order = (columns := Arrays.of("Counts", given)).arrange()
-        rules = has_sent(columns, order), set(order[::settings])
-        table = tuple(tuple(checked_rows(columns, order, end, *rules)) for end in ("_z", "_x"))
+        rules = has_sent(columns, order), [k % settings == 0 for k in range(len(order))]
+        bases = (checked_columns(columns, order, ending, *rules) for ending in ("_z", "_x"))
+        table = tuple(tuple(map(Row, *basis)) for basis in bases)
         vars(self).update(as_columns(by_setting(table, settings), settings))
         vars(self)["doubts"] = tuple(self.doubts)
         vars(self)["by_pattern"] = (table,) if len(table[0]) > settings else tuple(self.by_pattern)
