@@ -15,6 +15,8 @@ from ..sources.fit.sums import BREAK, Sums
 from . import headings, numerals
 from .cells import Cells
 
+_JUDGED = 2000  # the first rows, which show whether a column rises
+_INTERVAL = re.compile(r"(d|δ|delta)_?t(ime)?(?![a-z])|interval")  # since the pulse before
 _JITTER = 1 / 3  # a step this near to the usual one equals it
 _GAP = 5 / 3  # a step of this many usual ones has lost a pulse
 _TIME_OF_DAY = re.compile(r"(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?)(?![:\d])")
@@ -37,7 +39,7 @@ class Gaps:
         self._clocks: dict[int, tuple[float, bool]] = {}  # the usual step, and whether all must be
         for i, (heading, cells) in enumerate(self._unknown(first)):
             is_ignored = is_numbered or any(headings.locate(h, {0: heading}) for h in ignored)
-            steps = np.diff(values := _ticks(first, cells))
+            steps = np.diff(values := _ticks(first, cells[:_JUDGED], heading))
             if np.sum(steps > 0) > 2 * np.sum(steps < 0) + 1:
                 self._clocks[i] = _usual_step(steps), not is_ignored
             elif not is_ignored and _is_shuffled_clock(values):
@@ -62,7 +64,7 @@ class Gaps:
         rows = rows[steps[rows] == 1]
         for i, (usual, must_be_equal) in self._clocks.items():
             (_, last), (heading, cells) = self._unknown(before)[i], self._unknown(block)[i]
-            rises = np.diff(_ticks(block, np.append(last, cells)))[rows]
+            rises = np.diff(_ticks(block, np.append(last, cells), heading))[rows]
             _check_clock(block, heading, rows, rises / usual, usual, must_be_equal)
         return steps
 
@@ -84,7 +86,7 @@ def pulse_numbers(block: Cells) -> np.ndarray:
     return np.array(numbers, np.int64)
 
 
-def _ticks(block: Cells, cells: np.ndarray) -> Floats:
+def _ticks(block: Cells, cells: np.ndarray, heading: str = "") -> Floats:
     """What a counter or a clock reads, from any origin. A cell that holds no digit gives NaN."""
 
     def tick(cell: str) -> Decimal:
@@ -95,7 +97,7 @@ def _ticks(block: Cells, cells: np.ndarray) -> Floats:
         return Decimal("NaN") if number is None or abs(number) > 1e100 else number
 
     if (values := block.floats(cells)) is not None and abs(values).max() < 1e9:
-        return values
+        return values.cumsum() if _INTERVAL.match(headings.name(heading)) else values
     exact = list(map(tick, cells))
     origin = next(filter(Decimal.is_finite, exact), 0)  # so that long numbers keep their digits
     values = np.array([number - origin for number in exact], float)

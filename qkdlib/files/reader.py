@@ -124,17 +124,22 @@ def _header(rows: Iterable[Row], origin: str, request: Request, separator: str =
 
 def _turned(table: Grid) -> list[Row]:
     """A table's columns as rows, with the names first; nothing if a cell may have slipped."""
-    words, settings = list[Row](), list[Row]()
+    words, settings, bases = list[Row](), list[Row](), [""] * len(table)
     for number, column in enumerate(map(list, zip_longest(*table, fillvalue="")), 1):
         if is_pattern(column[0]) or any(map(NUMERIC.fullmatch, column[1:])):
             settings.append((number, column))
+        elif all(map(units.BASIS.fullmatch, column[1:])):
+            bases = ["", *column[1:]]
         elif words:  # remarks, of which only their units matter
             stated = map(units.within, column)
             words.append((number, [unit * units.is_certain(unit) for unit in stated]))
         elif any(column):
             words.append((number, column))
     is_whole = all(len(row) >= len(table[0]) or not all(row) for row in table)
-    return words + settings if is_whole and words and all(words[0][1][1:]) else []
+    if not (is_whole and words and all(words[0][1][1:])):
+        return []
+    names = [f"{basis} {name}".strip() for basis, name in zip(bases, words[0][1], strict=True)]
+    return [(words[0][0], names), *words[1:], *settings]
 
 
 def _distance(header: Header) -> tuple[bool, int, int]:

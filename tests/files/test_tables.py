@@ -74,6 +74,7 @@ for text in (
 for text in (
     "Run 7\n" + beside(TURNED, "Total", *[1] * 6) + "\n# the end",
     beside(TURNED, *["checked"] * 7),
+    re.sub(r"(\w+)_([zx])", r"\2,\1", TURNED).replace("quantity", "basis,quantity"),
     "\n".join(",".join(row.split(",")[::-1]) for row in TURNED.split()),
 ):
     case(Counts, text, RUN)
