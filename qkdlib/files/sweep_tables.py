@@ -34,7 +34,7 @@ def read(
         return math.nan if name == "gap" and table.is_empty(i, name) else table.number(i, name)
 
     rows = range(len(table.rows))
-    return {
+    return {"z0_lower": np.zeros(len(rows))} | {
         name: label(name) if name in LABELS else np.array([value(i, name) for i in rows])
         for name in table.cells
     }

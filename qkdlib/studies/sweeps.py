@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, fields
 from typing import Any, Self
 
 import numpy as np
@@ -39,12 +39,8 @@ class Sweep(Tabular):
     gap: Floats
     iterations: Floats
     linear_programs: Floats
-    z0_lower: Floats = field(default_factory=lambda: np.zeros(0))
+    z0_lower: Floats
     analysis: str = "paper"
-
-    def __post_init__(self) -> None:
-        if not len(vars(self).get("z0_lower", ())):
-            vars(self)["z0_lower"] = np.zeros(len(self.rate))
 
     @property
     def optimal(self) -> np.ndarray:

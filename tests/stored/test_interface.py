@@ -16,8 +16,8 @@ NOT_SHOWN = {
     *("Counts.check_sent", "Counts.check_settings", "Counts.most_rounds", "Counts.row_notes"),
     *("Observations.computed", "Protocol.check", "certified_rate"),
 }
-# The arguments that are gone, and those that have lost their default. The changelog has the steps.
-GONE, NOW_NEEDED = {"Counts": {"row_notes"}}, {"Fading": {"decay"}}
+# The arguments that are gone, and those that have lost their default. No page passes them.
+GONE, NOW_NEEDED = {"Counts": {"row_notes"}}, {"Sweep": {"z0_lower"}}
 
 
 def released():
