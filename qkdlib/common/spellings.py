@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import product
 from typing import Any
 
@@ -40,6 +41,7 @@ def is_pattern(text: str) -> bool:
     return bool(_ranks(text))
 
 
+@lru_cache(4096)
 def _ranks(text: str) -> tuple[float, ...]:
     text = REMARK.sub("", unicodedata.normalize("NFKC", text)).casefold()  # a micro sign becomes μ
     ranks = []

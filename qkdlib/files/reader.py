@@ -10,7 +10,7 @@ from typing import BinaryIO
 
 from ..common import FilePath, checks, quoted, spellings
 from ..common.spellings import is_pattern
-from . import headings, text, units
+from . import body, headings, text, units
 from .cells import Cells
 from .headings import Match, Request
 from .layout import Grid, Header, Layout
@@ -25,10 +25,9 @@ _WORKBOOK = b"PK\x03\x04"
 def read_table(path: FilePath, request: Request, sheet: str | None, encoding: str | None) -> Cells:
     """The cells of the whole table in a file."""
     with opened(path, request, sheet, encoding, checks.MAX_FILE_BYTES) as (layout, _):
-        table = layout.collect()
-    if not table.rows:
-        raise ValueError(f"{table.origin}: there are no rows below the header, only totals")
-    return table
+        for table in body.collect(layout):
+            return table
+    raise ValueError(f"{layout.origin}: there are no rows below the header, only totals")
 
 
 @contextmanager

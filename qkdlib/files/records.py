@@ -10,7 +10,7 @@ import numpy as np
 from ..common import FilePath, Floats, Names, checks
 from ..sources.fit.arrays import progress_bar
 from ..sources.fit.sums import Sums, Unordered
-from . import reader
+from . import body, reader
 from .cells import Cells
 from .headings import Request
 from .lost_pulses import Gaps, pulse_numbers
@@ -44,7 +44,7 @@ def sum_file(
     def blocks() -> Iterator[Cells]:
         opened = reader.opened(path, request, sheet, encoding, MAX_BYTES)
         with opened as (layout, file), closing(progress_bar(size, "B", progress)) as bar:
-            while (block := layout.collect(_BLOCK_ROWS)).rows:
+            for block in body.collect(layout, _BLOCK_ROWS):
                 yield block
                 bar.update(file.tell() - bar.n)
 

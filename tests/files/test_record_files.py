@@ -11,7 +11,7 @@ from helpers import MIXED, ROOT
 
 import qkdlib as qkd
 from qkdlib.common import checks
-from qkdlib.files import layout, records, text
+from qkdlib.files import body, records, text
 from qkdlib.sources.fit import lags
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore:.*pulses were dropped")
@@ -49,7 +49,7 @@ CLOCKS = {
 @pytest.fixture(autouse=True)
 def several_blocks(monkeypatch):
     monkeypatch.setattr(records, "_BLOCK_ROWS", 1000)
-    monkeypatch.setattr(layout, "_PART", 500)
+    monkeypatch.setattr(body, "_PART", 500)
     monkeypatch.setattr(text, "_STRETCH", 3000)
 
 

@@ -79,6 +79,20 @@ def test_noise_below_zero_keeps_the_means(noise):
     np.testing.assert_allclose(list(source.pattern_intensities().values()), means, rtol=1e-6)
 
 
+@pytest.mark.parametrize("analysis", ["paper", "tight"])
+def test_a_detectors_noise_does_not_raise_the_rate(analysis):
+    """The fit takes it for jitter, so the notice on negative readings may stay a notice."""
+    noise, codes = np.random.default_rng(2).normal(0, 0.01, len(SETTING)), 3 * np.roll(SETTING, 1)
+    codes += SETTING
+    noise -= (np.bincount(codes, noise) / np.bincount(codes))[codes]  # so that no mean moves
+    with pytest.warns(qkd.AssumptionWarning, match="detector's noise"):
+        clean, noisy = (fit(SETTING, reading, 1) for reading in (READING, READING + noise))
+    for km in 20, 100:
+        data = qkd.Observations.simulate(clean, qkd.Channel(km))
+        true, found = (qkd.key_rate(s, data, analysis=analysis).rate for s in (clean, noisy))
+        assert 0.99 * true < found <= true
+
+
 def test_a_coarse_digitiser_keeps_the_means():
     reading = 0.0026 * np.round(readings(SETTING) / 0.0026)
     means = np.bincount(SETTING, reading) / np.bincount(SETTING)
