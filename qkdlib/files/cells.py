@@ -11,7 +11,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..common import Floats, checks, quoted
+from ..common import Floats, checks, quoted, spellings
 from ..common.columns import Arrays
 from . import numerals, units
 
@@ -57,14 +57,14 @@ class Cells(Arrays):
 
     def by_basis(self) -> tuple[int, list[tuple[str, list[int]]]]:
         """The number of settings, and for Z and X: how their columns' names end, and their rows."""
-        found, shapes = [], set()
+        found, lists = [], set()
         for basis in "zx":
             if not (own := [i for i in range(len(self.rows)) if self.basis(i) in ("", basis)]):
                 raise ValueError(f"{self.origin}: missing basis {basis.upper()}; both are needed")
-            settings, xi, order = self.take(own).arrange()
+            settings, _, order = (table := self.take(own)).arrange()
             found.append(("" if "basis" in self.cells else f"_{basis}", [own[i] for i in order]))
-            shapes.add((settings, xi))
-        if len(shapes) > 1:
+            lists.add(tuple(spellings.parse(table.cells["pattern"][i], "") for i in order))
+        if len(lists) > 1:
             raise ValueError(f"{self.origin}: missing pattern; Z and X must list the same ones")
         return settings, found
 

@@ -86,6 +86,8 @@ case(Counts, TURNED.replace("54499", "54,499"), "columns read as rows.*unknown p
 case(Counts, BY_BASIS.replace("decoy,X", "decoy,Y"), "row 5, column 'basis' must be Z or X")
 case(Counts, BY_BASIS.replace("decoy,X", "decoy,Z"), "row 5, column 'pattern': repeated")
 case(Counts, BY_BASIS.replace("vacuum,X", "# vacuum,X"), "Z and X must list the same")
+for kind, text in (Counts, BY_BASIS), (Observations, GAINS_BY_BASIS):
+    case(kind, re.sub("(?m)^(decoy,X|vacuum,Z).*", "", text), "Z and X must list the same")
 case(Counts, LAB / "merged_basis.xlsx", {"clicks_z[0]": 20_146_841})
 case(Counts, LAB / "dashes.csv", replace(PLAIN, errors_z=(207219, None, None)))
 case(Counts, LAB / "pandas_pivot.csv", "two rows of headings")
