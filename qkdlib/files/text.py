@@ -21,6 +21,7 @@ _NARROW = ["utf_8", *CODE_PAGES]
 _WIDE = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
 # But #DIV/0! is a broken cell, and % alone is a unit.
 COMMENT_SIGN = re.compile(r"#+(?!N/A$|[A-Z/0]+[!?]$)|%+(?=.)|//+|!+")
+_SPACE = re.compile(r"\s")
 _STRETCH = 2**15  # characters
 _UNTIDY = re.compile(r"[^\n!#-~]")  # quotes, spaces and signs past ASCII
 _MARKS = re.compile("\ufeff|^ï»¿")  # of the byte order, also in a file that is read as cp1252
@@ -101,7 +102,8 @@ def _tidied(
                 raise csv.Error("it would take in the next rows")
         except csv.Error as error:
             raise ValueError(f"{origin}, row {number}: a quote is left open ({error})") from None
-        cells = [" ".join(cell.split()) for cell in cells]
+        if _SPACE.search("".join(cells)):
+            cells = [" ".join(cell.split()) for cell in cells]
         if separator == " " and len(cells) > 1 and re.fullmatch("[#%/!]+", cells[0]):
             cells[:2] = [f"{cells[0]} {cells[1]}"]  # the sign is no cell of its own
         yield number, cells
