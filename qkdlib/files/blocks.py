@@ -12,14 +12,20 @@ from typing import Any
 
 import numpy as np
 
-from ..common import Indices, quoted
+from ..common import AssumptionError, Indices, quoted
 from ..common.spellings import TOTAL
 from . import repeats
 from .cells import Cells
 from .numerals import amount
 from .text import is_comment
 
-_SUMMARY = re.compile(r"(?i)total|(?<![a-z])(sum|all|overall|mean|average|avg)s?(?![a-z])|[Σ∑]")
+_STATISTIC = r"(grand |sub[ -]?)?totals?|sums?|all|overall|means?|averages?|avg|[Σ∑]"
+_MENTIONS_ONE = re.compile(rf"(?i)total|(?<![a-z])({_STATISTIC})(?![a-z])")
+# Nothing but the name of a statistic, and of what: "Total (5 runs)", but not "total loss 3 dB".
+_IS_ONE = re.compile(
+    rf"(?i)({_STATISTIC}|median|min(imum)?|max(imum)?|std|stdev)"
+    r"([\W\d_]|of|all|over|so far|runs?|pass(es)?|blocks?|days?)*"
+)
 
 
 def choose(table: Cells, kinds: Indices, choice: Any) -> tuple[list[str], Indices]:
@@ -27,12 +33,21 @@ def choose(table: Cells, kinds: Indices, choice: Any) -> tuple[list[str], Indice
     others = [cells for _, cells in table.others]
     block, labels, label_cells = _find(kinds, others)
     order, whole = np.lexsort((kinds, block)), _is_whole(kinds, block)
-    if choice is None or (isinstance(choice, str) and choice == "all"):
+    if takes_all := choice is None or (isinstance(choice, str) and choice == "all"):
         chosen = _without_totals(table, label_cells, whole, order[whole[block[order]]])
     else:
         chosen = _named(labels, choice, table.origin)
     for faulty in np.flatnonzero(chosen & ~whole):
         raise _not_whole(table, kinds, np.flatnonzero(block == faulty), labels[faulty])
+    # One that is named may be a day's total beside another day's runs.
+    tests = (list(map(_IS_ONE.fullmatch, cells)) or [None] for cells in label_cells)
+    statistics = chosen & [any(own) if takes_all else all(own) for own in tests]
+    if statistics.any() and (chosen & ~statistics).any():
+        raise AssumptionError(
+            f"{table.origin}: by its label, {listed(list(compress(labels, statistics)))} sums up "
+            "other blocks, so clicks may be counted twice. With blocks=[...], name only the "
+            "separate parts of the run; if this is one, give it another label"
+        )
     rows = order[chosen[block[order]]].reshape(chosen.sum(), -1)
     starts = set(others[0][rows.ravel()]) if others and len(rows) > 1 else ()
     if len({is_comment([cell]) for cell in starts}) > 1:
@@ -80,7 +95,6 @@ def _find(kinds: Indices, others: list[list[str]]) -> tuple[Indices, list[str], 
 def _grouped(kinds: Indices, others: list[list[str]]) -> tuple[Indices, list[Any]]:
     """From the left, a column joins the label if it makes more groups of whole blocks."""
     group, columns, rows, size = 0 * kinds, list[Any](), len(kinds), kinds.max() + 1
-    share = 1 if _is_whole(kinds, group).all() else 1 / 2  # with a row missing, one is not
     for column in others:
         if columns and (group.max() + 1) * size >= rows:
             break
@@ -89,7 +103,7 @@ def _grouped(kinds: Indices, others: list[list[str]]) -> tuple[Indices, list[Any
         for cells in (column, filled) if column[0] else (column,):
             finer = np.unique(group * rows + numbered(cells), return_inverse=True)[1]
             helps = finer.max() > group.max() or rows == size
-            if helps and _is_whole(kinds, finer).mean() >= share:
+            if helps and _is_whole(kinds, finer).mean() >= 1 / 2:  # some may lack a row
                 group, columns = finer, [*columns, (column, cells)]
                 break
     return group, columns
@@ -115,7 +129,7 @@ def _without_totals(
     table: Cells, labels: list[list[str]], whole: np.ndarray, rows: Indices
 ) -> np.ndarray:
     """Less those called just "total", and those whose numbers bear out a label like "mean"."""
-    claims = np.array([any(map(_SUMMARY.search, cells)) for cells in labels])
+    claims = np.array([any(map(_MENTIONS_ONE.search, cells)) for cells in labels])
     totals = claims & [all(map(TOTAL.fullmatch, cells)) for cells in labels]
     if (claims & whole & ~totals).any():
         clicks = [cells for name, cells in table.cells.items() if "clicks" in name]

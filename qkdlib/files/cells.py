@@ -57,15 +57,17 @@ class Cells(Arrays):
 
     def by_basis(self) -> tuple[int, list[tuple[str, list[int]]]]:
         """The number of settings, and for Z and X: how their columns' names end, and their rows."""
-        found, lists = [], set()
+        found, listed = [], []
         for basis in "zx":
             if not (own := [i for i in range(len(self.rows)) if self.basis(i) in ("", basis)]):
                 raise ValueError(f"{self.origin}: missing basis {basis.upper()}; both are needed")
             settings, _, order = (table := self.take(own)).arrange()
             found.append(("" if "basis" in self.cells else f"_{basis}", [own[i] for i in order]))
-            lists.add(tuple(spellings.parse(table.cells["pattern"][i], "") for i in order))
-        if len(lists) > 1:
-            raise ValueError(f"{self.origin}: missing pattern; Z and X must list the same ones")
+            listed.append({spellings.parse(name, ""): name for name in table.cells["pattern"]})
+        for basis, ours, theirs in zip("ZX", listed, listed[::-1], strict=True):
+            for lacking in sorted(theirs.keys() - ours.keys()):
+                name = quoted(theirs[lacking])
+                raise ValueError(f"{self.origin}: missing pattern {name} in the basis {basis}")
         return settings, found
 
     def is_empty(self, index: int, column: str) -> bool:

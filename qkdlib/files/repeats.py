@@ -21,7 +21,7 @@ def find(labels: Sequence[str], clicks: Floats, sent: Sequence[int]) -> str:
     signs = [_copies(labels, clicks)]
     for order in slice(None), slice(None, None, -1):
         signs += _summaries(labels[order], clicks[order]), _running(clicks[order], sent[order])
-    return next(chain(*signs), "")
+    return next(chain(*signs, _in_any_order(labels, clicks)), "")
 
 
 def confirmed(clicks: Floats, claims: Indices) -> Iterator[int]:
@@ -77,6 +77,17 @@ def _running(clicks: Floats, sent: Sequence[int]) -> Iterator[str]:
     more_sent = sent[-1] >= sent[0] + 8 * math.sqrt(sent[0])
     if sizes.sum() > 1000 and ((is_steady and first > 100) or (grows and more_sent)):
         yield "the clicks grow from block to block, as running totals do"
+
+
+def _in_any_order(labels: Sequence[str], clicks: Floats) -> Iterator[str]:
+    """The plainest total and running totals, which show even if the rows were sorted otherwise."""
+    sizes, largest = np.sort(clicks.sum(axis=1)), int(clicks.sum(axis=1).argmax())
+    is_sum = np.array_equal(2 * clicks[largest], clicks.sum(axis=0))
+    if is_sum and _log_odds(clicks)[largest] > math.log(_ODDS * len(sizes)):
+        yield f"block {quoted(labels[largest])} is the sum of all the others"
+    multiples = sizes[0] * np.arange(1, len(sizes) + 1)
+    if len(sizes) > 3 and sizes[0] > 100 and np.allclose(sizes, multiples, rtol=0.1):
+        yield "the blocks' clicks are as 1 : 2 : 3 : 4, as running totals are"
 
 
 def _log_odds(counts: Floats) -> Floats:

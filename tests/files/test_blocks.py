@@ -46,7 +46,32 @@ def test_only_a_plain_total_is_left_out(tmp_path):
     assert added(tmp_path, lines([A, A], [1, "sum"]), None) == RUNS[0]
 
 
+@pytest.mark.parametrize("label", ["Total (2 runs)", "median", "Max", "mean of all passes"])
+def test_a_statistic_is_never_added_to_other_blocks(tmp_path, label):
+    rows = lines([A, B, C, D], [1, 2, 3, label])  # its numbers are those of no total or mean
+    for choice in "all", [1, label]:
+        with pytest.raises(qkd.AssumptionError, match="by its label.*counted twice"):
+            added(tmp_path, rows, choice)
+    assert added(tmp_path, rows, [1, 2, 3]) == sum(RUNS[:3])
+
+
+def test_a_days_total_may_be_named_beside_another_days_run(tmp_path):
+    rows = lines([A, B, A + B, C], ["Mon,1", "Mon,2", "Mon,total", "Tue,1"])
+    assert added(tmp_path, rows, ["Mon / total", "Tue / 1"], "day,run") == sum(RUNS[:3])
+
+
+def test_labels_hold_even_if_a_repeated_row_makes_up_for_a_missing_one(tmp_path):
+    rows = lines([A, B, C, D])
+    rows = [*rows[:4], *rows[5:], rows[10]]
+    for choice, fault in ("all", "missing pattern 'D' in block '2'"), ([4], "repeated pattern 'D'"):
+        with pytest.raises(ValueError, match=fault):
+            added(tmp_path, rows, choice)
+    assert added(tmp_path, rows, [1, 3]) == RUNS[0] + RUNS[2]
+
+
 REPEATS = {
+    "total amid its parts": [A, B, A + B + C + D + E, C, D, E],
+    "running totals out of order": [[*accumulate([A, B, C, D, E])][i] for i in (0, 4, 2, 1, 3)],
     "subtotal first": [A + B, A, B, C],
     "subtotal last": [A, B, C, B + C, D],
     "totals of interleaved parts": [A, B, C, D, A + C, B + D],
