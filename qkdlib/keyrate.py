@@ -191,6 +191,8 @@ def check_stated(source: Source, missing: Sequence[str]) -> None:
         raise ValueError(
             "measured data take none of the paper's defaults, which could give too long a key. "
             f"State what your system really used: give {', and '.join(needs)}"
+            + ". Make the source anew, as a copy keeps its defaults"
+            * bool(source.defaults)
         )
 
 

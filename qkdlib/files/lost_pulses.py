@@ -19,7 +19,7 @@ _JUDGED = 2000  # the first rows, which show whether a column rises
 _INTERVAL = re.compile(r"(d|δ|delta)_?t(ime)?(?![a-z])|interval")  # since the pulse before
 _JITTER = 1 / 3  # a step this near to the usual one equals it
 _GAP = 5 / 3  # a step of this many usual ones has lost a pulse
-_TIME_OF_DAY = re.compile(r"(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?)(?![:\d])")
+_TIME_OF_DAY = re.compile(r"(?:(\d\d?):)?(\d\d?):(\d\d(?:[.,]\d+)?)(?![:\d])")
 
 
 class Gaps:
@@ -91,7 +91,7 @@ def _ticks(block: Cells, cells: np.ndarray, heading: str = "") -> Floats:
 
     def tick(cell: str) -> Decimal:
         if time := _TIME_OF_DAY.search(cell):
-            return 3600 * int(time[1]) + 60 * int(time[2]) + Decimal(time[3].replace(",", "."))
+            return 3600 * int(time[1] or 0) + 60 * int(time[2]) + Decimal(time[3].replace(",", "."))
         if (number := block.exact(cell)) is None:  # the digits of a name, such as trace-017.bin
             number = numerals.exact(re.sub("[^0-9]", "", cell)[-25:])
         return Decimal("NaN") if number is None or abs(number) > 1e100 else number
@@ -145,8 +145,8 @@ def _question(heading: str, may_be_ignored: bool) -> str:
     otherwise = "remove it from the file, as ignore= does not overrule such plain gaps"
     return (
         f"If the column numbers the pulses, pass columns={{'pulse': {name}}}. If it times them, "
-        f"pass columns={{'time': {name}}} and period=. If it numbers unbroken stretches, pass "
-        f"columns={{'segment': {name}}}. If it does none of these, "
+        f"add up any intervals, and pass columns={{'time': {name}}} and period=. If it numbers "
+        f"unbroken stretches, pass columns={{'segment': {name}}}. If it does none of these, "
         + (f"pass ignore=[{name}]" if may_be_ignored else otherwise)
     )
 

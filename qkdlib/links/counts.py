@@ -142,8 +142,9 @@ class Counts(Tabular):
         table, *others = self.by_pattern or [self.rows]
         if others or by_setting(table, self.settings) != self.rows:
             raise ValueError(
-                "only a part of these counts is sorted by pattern, or sorted alike, so one table "
-                "cannot hold them. Save each run to a file of its own"
+                "only a part of these counts is sorted by pattern, or sorted alike, or their "
+                "totals were changed since, so one table cannot hold them. Save each run to a file "
+                "of its own, and make any change in the rows by pattern"
             )
         if self.doubts:
             raise ValueError(

@@ -42,6 +42,7 @@ CLOCKS = {
     "toa": lambda i: round(800 * i + 30 * NOISE[i]),
     "epoch_ns": lambda i: 1_700_000_000_000_000_000 + 2 * i,
     "unix": lambda i: f"1700000000.{i:09}",
+    "stopwatch": lambda i: f"{i // 600:02}:{i % 600 / 10:04.1f}",
     "timestamp": lambda i: (MIDNIGHT + timedelta(milliseconds=i)).isoformat(),
 }
 
