@@ -6,7 +6,7 @@ Kinds and blocks are numbered from 0, and an array has the number of each row's.
 
 import re
 from collections.abc import Hashable, Iterable, Sequence
-from itertools import accumulate, compress
+from itertools import accumulate, compress, product
 from numbers import Real
 from typing import Any
 
@@ -82,9 +82,8 @@ def _find(kinds: Indices, others: list[list[str]]) -> tuple[Indices, list[str], 
     block, is_alone = numbered(group * len(kinds) + turn), np.bincount(group, turn) == 0
     labels: dict[str, Any] = {}
     for i in np.unique(block, return_index=True)[1].tolist():
-        name = " / ".join(cells[i] for _, cells in columns if cells[i]) or "unlabelled" * bool(
-            columns
-        )
+        name = " / ".join(cells[i] for _, cells in columns if cells[i])
+        name = name or ("unlabelled" if columns else "")
         label = name if name and is_alone[group[i]] else f"{name} {turn[i] + 1}".strip()
         while label in labels:
             label += "+"
@@ -95,7 +94,8 @@ def _find(kinds: Indices, others: list[list[str]]) -> tuple[Indices, list[str], 
 def _grouped(kinds: Indices, others: list[list[str]]) -> tuple[Indices, list[Any]]:
     """From the left, a column joins the label if it makes more groups of whole blocks."""
     group, columns, rows, size = 0 * kinds, list[Any](), len(kinds), kinds.max() + 1
-    for column in others:
+    # Only if no column gives whole blocks may up to half of them lack a row, or repeat one.
+    for share, column in product((1, 1 / 2), others):
         if columns and (group.max() + 1) * size >= rows:
             break
         # A label may stand in the first row of its block only, as that of a merged cell does.
@@ -103,7 +103,7 @@ def _grouped(kinds: Indices, others: list[list[str]]) -> tuple[Indices, list[Any
         for cells in (column, filled) if column[0] else (column,):
             finer = np.unique(group * rows + numbered(cells), return_inverse=True)[1]
             helps = finer.max() > group.max() or rows == size
-            if helps and _is_whole(kinds, finer).mean() >= 1 / 2:  # some may lack a row
+            if helps and _is_whole(kinds, finer).mean() >= share:
                 group, columns = finer, [*columns, (column, cells)]
                 break
     return group, columns

@@ -136,6 +136,8 @@ def test_labels(tmp_path):
         assert added(tmp_path, form, [1, 3]) == both
     days = lines([A, B, C], ["Mon,1", "Mon,2", "Tue,1"])
     assert added(tmp_path, days, ["Mon / 1", "Tue / 1"], "day,run") == both
+    notes = zip(["ok"] * 6 + ["odd"] + ["ok"] * 2, lines([A, B, C]), strict=True)
+    assert added(tmp_path, map(",".join, notes), [1, 3], "note,run") == both
     assert added(tmp_path, lines([A], ["07"]), 7) == RUNS[0]
 
 
