@@ -70,6 +70,8 @@ class IntervalPulse:
     @cached_property
     def bounds(self) -> PhotonBounds:
         """Eq. (5)."""
+        if self.delta and self.intensity * (1 + self.delta) > 1:
+            raise ValueError(f"eq. (5) needs a⁺ <= 1; got {self.intensity} (1 + {self.delta})")
         dim, bright = (list(islice(poisson(end), self.n_cut + 1)) for end in self.ends)
         tail = enclose(1 - sum(bright, arb(0)))[1]
         dim[0], bright[0] = bright[0], dim[0]  # p(0) falls with the intensity; the others rise

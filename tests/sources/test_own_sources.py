@@ -1,6 +1,6 @@
 """A subclass of a source is followed by both analyses, or refused by the tight one."""
 
-from dataclasses import fields, replace
+from dataclasses import dataclass, fields, replace
 
 import pytest
 from helpers import MIXED, synthetic_table
@@ -94,3 +94,18 @@ def test_pulses_of_a_fine_grained_subclass_decide_its_cuts():
 
     found = rate(Wider(1e-6, 1, probabilities=MIXED), LINK, analysis="tight")
     assert found == pytest.approx(rate(wider, LINK, analysis="tight"), 1e-3)
+
+
+def test_a_dataclass_subclass_has_the_defaults_and_the_checks():
+    @dataclass(frozen=True)
+    class Labelled(qkd.CoarseGrained):
+        label: str = ""
+
+    class Unchecked(qkd.CoarseGrained):
+        def __post_init__(self):
+            pass
+
+    assert rate(Labelled(1e-5, 1, probabilities=MIXED, label="roof"), LINK) == rate(SOURCE, LINK)
+    for kind in Labelled, Unchecked:
+        with pytest.raises(ValueError, match="a⁺"):
+            rate(kind(0.5, 1, (0.9, 0.1, 0), MIXED), LINK)
