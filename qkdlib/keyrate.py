@@ -187,12 +187,11 @@ def check_source(source: Any, analysis: str = "tight") -> None:
 def check_stated(source: Source, missing: Sequence[str]) -> None:
     """Raise if measured data would take one of the paper's defaults, or an argument is missing."""
     needs = [f"the source {name}=(...)" for name in source.defaults] + list(missing)
+    anew = ". Make the source anew, as a copy keeps its defaults" if source.defaults else ""
     if needs:
         raise ValueError(
             "measured data take none of the paper's defaults, which could give too long a key. "
-            f"State what your system really used: give {', and '.join(needs)}"
-            + ". Make the source anew, as a copy keeps its defaults"
-            * bool(source.defaults)
+            f"State what your system really used: give {', and '.join(needs)}{anew}"
         )
 
 

@@ -69,7 +69,8 @@ def checked_columns(
     """Each field of :class:`Row`, from these ``rows`` of the columns with an ``ending`` like _z."""
     names = [quantity + ending for quantity in ("sent", "clicks", "errors", "rounding")]
     sent: list[Any] = columns.counts(rows, names[0]) if with_sent else [None] * len(rows)
-    clicks, errors = columns.counts(rows, names[1]), columns.counts(rows, names[2], True)
+    clicks = columns.counts(rows, names[1])
+    errors = columns.counts(rows, names[2], may_be_empty=True)
     each = zip(rows, sent, clicks, errors, is_signal, strict=False)
     for k, (i, pulses, n, wrong, needs_errors) in enumerate(each):
         if pulses is not None and n > pulses:

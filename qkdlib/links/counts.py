@@ -151,10 +151,8 @@ class Counts(Tabular):
                 f"a file would hide that these counts prove no key: {self.doubts[0]}. Read the "
                 "lab's own file again"
             )
-        columns, unknown = (
-            as_columns(table, self.settings),
-            ("sent_z", "sent_x") * (None in self.sent_z),
-        )
+        columns = as_columns(table, self.settings)
+        unknown = ("sent_z", "sent_x") if None in self.sent_z else ()
         write_csv(path, {name: c for name, c in columns.items() if c and name not in unknown})
 
     def __add__(self, other: "Counts") -> Self:
@@ -166,10 +164,9 @@ class Counts(Tabular):
                 f"({', '.join(other.pattern)})"
             )
         if self.is_forecast and other.is_forecast:
-            parts = (
-                np.array([c._numbers(), [*map(Fraction, c.remainders)]]) for c in (self, other)
-            )
-            return self._simulated(np.vstack([*parts]).sum(axis=0).reshape(6, -1), is_forecast=True)
+            remainders = map(Fraction, np.add(self.remainders, other.remainders))
+            exact = np.array([self._numbers(), other._numbers(), [*remainders]], object).sum(axis=0)
+            return self._simulated(exact.reshape(6, -1), is_forecast=True)
         total, alike = copy(self), dict[int, list[Rows]]()
         for table in *self.by_pattern, *other.by_pattern:
             alike.setdefault(len(table[0]), []).append(table)
@@ -223,10 +220,8 @@ class Counts(Tabular):
                 raise ValueError(
                     f"{name} is 0 for '{self.pattern[sent.index(0)]}', so it has no gain"
                 )
-            columns.append([row.clicks / pulses for row, pulses in zip(rows, sent, strict=True)])
-            columns.append(
-                [wrong / n if n and wrong is not None else None for _, n, wrong, _ in rows]
-            )
+            rates = [wrong / n if n and wrong is not None else None for _, n, wrong, _ in rows]
+            columns += [row.clicks / pulses for row, pulses in zip(rows, sent, strict=True)], rates
         data = Observations(self.pattern, *columns, counts=self)
         return replace(data, as_simulated=data._numbers()) if self.is_simulated else data
 

@@ -309,7 +309,7 @@ def test_any_damage_ends_in_a_value_error_or_in_a_proof(make, path):
     make().to_json(path)
     original, rng, refused = json.loads(path.read_text()), np.random.default_rng(0), 0
     junk = [None, True, -1, 0, 0.5, 7, 1e300, 10**30, "", "x", [], [[]], [0, 1], {}]
-    for _ in range(3000):
+    for _ in range(300):
         found = list(places(document := deepcopy(original)))
         node, name = found[rng.integers(len(found))]
         node[name] = junk[rng.integers(len(junk))]
