@@ -36,12 +36,13 @@ class Gaps:
                 "with columns={'time': its heading}"
             )
         self._period, self._before = period, first.take([0])
-        self._clocks: dict[int, tuple[float, bool]] = {}  # the usual step, and whether all must be
+        # A column's usual step, whether all its steps must be so, and its cycle if it has one.
+        self._clocks: dict[int, tuple[float, bool, int]] = {}
         for i, (heading, cells) in enumerate(self._unknown(first)):
             is_ignored = is_numbered or any(headings.locate(h, {0: heading}) for h in ignored)
             steps = np.diff(values := _ticks(first, cells[:_JUDGED], heading))
-            if np.sum(steps > 0) > 2 * np.sum(steps < 0) + 1:
-                self._clocks[i] = _usual_step(steps), not is_ignored
+            if (cycle := _cycle(values)) or np.sum(steps > 0) > 2 * np.sum(steps < 0) + 1:
+                self._clocks[i] = _usual_step(steps), not is_ignored, cycle
             elif not is_ignored and _is_shuffled_clock(values):
                 raise AssumptionError(
                     f"{first.origin}: column {quoted(heading)} might be a clock, and by it the "
@@ -62,9 +63,10 @@ class Gaps:
             rises = np.diff(_ticks(block, np.append(before.cells["time"], block.cells["time"])))
             steps[rows] = np.maximum(steps[rows], _periods(block, rows, rises[rows], self._period))
         rows = rows[steps[rows] == 1]
-        for i, (usual, must_be_equal) in self._clocks.items():
+        for i, (usual, must_be_equal, cycle) in self._clocks.items():
             (_, last), (heading, cells) = self._unknown(before)[i], self._unknown(block)[i]
             rises = np.diff(_ticks(block, np.append(last, cells), heading))[rows]
+            rises[rises == 0] = cycle  # a counter that repeats a value has gone once round
             _check_clock(block, heading, rows, rises / usual, usual, must_be_equal)
         return steps
 
@@ -144,9 +146,10 @@ def _question(heading: str, may_be_ignored: bool) -> str:
     name = quoted(heading)
     otherwise = "remove it from the file, as ignore= does not overrule such plain gaps"
     return (
-        f"If the column numbers the pulses, pass columns={{'pulse': {name}}}. If it times them, "
-        f"add up any intervals, and pass columns={{'time': {name}}} and period=. If it numbers "
-        f"unbroken stretches, pass columns={{'segment': {name}}}. If it does none of these, "
+        f"If the column numbers the pulses, pass columns={{'pulse': {name}}}; a counter that "
+        "starts again must first be made to count on. If it times them, add up any intervals, and "
+        f"pass columns={{'time': {name}}} and period=. If it numbers unbroken stretches, pass "
+        f"columns={{'segment': {name}}}. If it does none of these, "
         + (f"pass ignore=[{name}]" if may_be_ignored else otherwise)
     )
 
@@ -158,6 +161,21 @@ def _usual_step(steps: Floats) -> float:
     for _ in range(2):  # from a short step to the middle of its cluster
         step = np.median(forward[forward < 1.45 * step])
     return float(step)
+
+
+def _cycle(values: Floats) -> int:
+    """After how many values a short counter starts again, or 0 if this is none.
+
+    With many pulses lost, it falls about as often as it rises. But it still steps up by one far
+    more often than down by one, as no noise does.
+    """
+    cycle = len(np.unique(values))
+    if not 2 < cycle == np.ptp(values) + 1 < len(values) / 2:
+        return 0
+    steps = (np.diff(values) - 1) % cycle + 1
+    up, down, repeats = (np.sum(steps == step) for step in (1, cycle - 1, cycle))
+    is_coarse = repeats > 2 * down + 20  # it counts something slower than the pulses
+    return cycle if up - down > 6 * np.sqrt(up + down) and _is_clock(steps) and not is_coarse else 0
 
 
 def _is_shuffled_clock(values: Floats) -> bool:

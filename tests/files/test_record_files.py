@@ -96,6 +96,8 @@ READ = {
     "equal intervals": (ALL, {"dt": lambda i: 0.8}, {}),
     "equal steps of 8": (ALL, {"sample": lambda i: 8 * i}, {}),
     "a counter that starts again": (ALL, {"seq": lambda i: i % 256}, {"ignore": ["seq"]}),
+    "two bits beside the numbers": (HALF, {"pulse": str, "seq": lambda i: i % 4}, {}),
+    "a slow counter beside them": (ALL, {"pulse": str, "slot": lambda i: i // 2 % 8}, {}),
     "warming": (ALL, {"T": lambda i: round(24 + i / 7000, 4)}, {"ignore": "T"}),
     "a running total": (ALL, {"clicks": np.cumsum(RNG.poisson(2, 3000))}, {"ignore": ["clicks"]}),
     "a bias": (ALL, {"bias": lambda i: 1 - np.exp(-i / 900)}, {"ignore": ["bias"]}),
@@ -106,6 +108,8 @@ READ = {
             "cooling": lambda i: round(24 - i / 2500, 2),
             "rise_time": 50 + NOISE,
             "raw": RNG.integers(0, 4096, 3000),
+            "bits": (SETTING + 2 * np.roll(SETTING, 1)),
+            "wandering": np.cumsum(np.sign(NOISE)).astype(int),
             "state": RNG.choice(["A", "D"], 3000),
             "date": lambda i: "2024-01-02",
             "note": lambda i: "ok" if i % 9 else "",
@@ -163,6 +167,15 @@ def test_any_clock_is_read_with_equal_steps_and_refused_with_gaps(tmp_path, head
         for ignore in [], [heading]:
             with pytest.raises(qkd.AssumptionError, match="lost pulses.*does not overrule"):
                 read(write(tmp_path, pulses, column), 1, ignore=ignore)
+
+
+@pytest.mark.parametrize(("cycle", "kept"), [(3, 0.9), (4, 0.5), (8, 0.25), (16, 0.2)])
+def test_a_short_counter_shows_heavy_losses(tmp_path, cycle, kept):
+    pulses = np.flatnonzero(np.random.default_rng(cycle).random(len(SETTING)) < kept)
+    path = write(tmp_path, pulses, {"seq": lambda i: i % cycle})
+    for ignore in [], ["seq"]:
+        with pytest.raises(qkd.AssumptionError, match="lost pulses.*does not overrule"):
+            read(path, 1, ignore=ignore)
 
 
 @pytest.mark.parametrize(
