@@ -146,10 +146,11 @@ def _question(heading: str, may_be_ignored: bool) -> str:
     name = quoted(heading)
     otherwise = "remove it from the file, as ignore= does not overrule such plain gaps"
     return (
-        f"If the column numbers the pulses, pass columns={{'pulse': {name}}}; a counter that "
-        "starts again must first be made to count on. If it times them, add up any intervals, and "
-        f"pass columns={{'time': {name}}} and period=. If it numbers unbroken stretches, pass "
-        f"columns={{'segment': {name}}}. If it does none of these, "
+        f"If the column numbers the pulses, pass columns={{'pulse': {name}}}. A counter that "
+        "starts again may be made to count on only if no gap can be as long as its cycle; "
+        "otherwise record again with a longer one. If the column times the pulses, add up any "
+        f"intervals, and pass columns={{'time': {name}}} and period=. If it numbers unbroken "
+        f"stretches, pass columns={{'segment': {name}}}. If it does none of these, "
         + (f"pass ignore=[{name}]" if may_be_ignored else otherwise)
     )
 

@@ -174,7 +174,7 @@ def test_a_short_counter_shows_heavy_losses(tmp_path, cycle, kept):
     pulses = np.flatnonzero(np.random.default_rng(cycle).random(len(SETTING)) < kept)
     path = write(tmp_path, pulses, {"seq": lambda i: i % cycle})
     for ignore in [], ["seq"]:
-        with pytest.raises(qkd.AssumptionError, match="lost pulses.*does not overrule"):
+        with pytest.raises(qkd.AssumptionError, match="lost pulses.*cycle.*does not overrule"):
             read(path, 1, ignore=ignore)
 
 
